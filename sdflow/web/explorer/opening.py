@@ -10,10 +10,12 @@ import numpy as np
 from sdflow.compiler.labels import block_labels
 from sdflow.engine import Batches, Simulation, select
 from sdflow.errors import SdflowError
+from sdflow.expr.names import fold
 from sdflow.spec import Control, Spec
 from sdflow.web.explorer.sliders import Slider
 
 _IN_SIGHT = 12  # so few sliders stay in the modeller's order
+_NO_UNITS = ("", "1", "dmnl", "dimensionless", "unitless")
 _NUDGE = 1.01
 _MOST_WORK = 2e9  # slots times steps times runs: about a second
 _MOST_STATEMENTS = 1_500  # or compiling for many runs would keep the page waiting
@@ -35,15 +37,21 @@ def in_order(sliders: dict[str, Slider], simulation: Simulation, charts: Sequenc
     own = {
         label: control for label, control in declared(simulation.request.spec, "slider") if label in sliders
     }
-    if own:
-        first = {label: replace(sliders[label], control=control) for label, control in own.items()}
-        return first | {label: slider for label, slider in sliders.items() if label not in first}
+    first = {label: replace(sliders[label], control=control) for label, control in own.items()}
+    rest = {label: slider for label, slider in sliders.items() if label not in first}
     if len(sliders) <= _IN_SIGHT:
-        return sliders
-    sway = _sway(
-        {n: s.value for n, s in sliders.items() if s.variable.kind == "parameter"}, simulation, charts
-    )
-    return dict(sorted(sliders.items(), key=lambda item: -sway.get(item[0], 0)))
+        return first | rest
+    constants = {label: s.value for label, s in rest.items() if s.variable.kind == "parameter"}
+    sway = _sway(constants, simulation, charts) if len(first) < _IN_SIGHT else {}
+    order = sorted(rest, key=lambda label: (_only_carries_units(rest[label]), -sway.get(label, 0)))
+    return first | {label: rest[label] for label in order}
+
+
+def _only_carries_units(slider: Slider) -> bool:
+    """Modellers divide by a 1 with units to satisfy the units check. It moves much, but is no lever."""
+    variable = slider.variable
+    is_plain = variable.kind == "parameter" and variable.bounds == (None, None)
+    return is_plain and slider.own == 1 and fold(variable.units) not in _NO_UNITS
 
 
 def _sway(values: dict[str, float], simulation: Simulation, charts: Sequence[str]) -> dict[str, float]:

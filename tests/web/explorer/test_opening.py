@@ -18,6 +18,7 @@ def test_world3_opens_on_its_own_sliders_and_graphs(corpus):
         4e12,
     ]
     assert charts[:3] == ["population", "food", "industrial output"]
+    assert not [slider["label"] for slider in sliders[:30] if "unit" in slider["label"].split()]
 
 
 def test_a_stella_file_opens_on_its_interface():
@@ -38,3 +39,11 @@ def test_otherwise_the_most_influential_constants_come_first():
         "gain", sum(n * model.parameter(f"p{n}", 1) for n in range(20)), target=model.stock("level", 0)
     )
     assert [slider["label"] for slider in opening(model)[0][:3]] == ["p19", "p18", "p17"]
+
+
+def test_a_one_that_only_carries_units_comes_last():
+    model = sd.Model(stop=2)
+    gain = sum(n * model.parameter(f"p{n}", 2, units="kg") for n in range(20))
+    model.flow("gain", gain / model.parameter("one", 1, units="year"), target=model.stock("level", 0))
+    labels = [slider["label"] for slider in opening(model)[0]]
+    assert (labels[0], labels[-1]) == ("p19", "one")
