@@ -67,24 +67,20 @@ class Answers:
         measure_named(self.measure)
 
     def write(self, ensemble: Ensemble) -> None:
-        drawing = self._draw(ensemble) if self.plot else None  # if it fails, nothing has been written
-        if self.out or not sys.stdout.isatty():
+        is_whole = self.out or not sys.stdout.isatty()
+        frame = self._table(ensemble, self.table or ("bands" if is_whole else "summary"))
+        if self.plot:  # before the table, whose reader may close the pipe
+            write_plot(self._draw(ensemble), self.plot)
+        if is_whole:
             is_over_time = self.table in (None, "bands", "runs") and self.kind in ("bands", "traces")
             if is_over_time and (self.measure != "final" or self.time is not None):
                 warn("--measure and --time do not change results over time; try --table summary")
-            write_table(self._table(ensemble, self.table or "bands"), self.out)
-        else:
-            frame = self._table(ensemble, self.table or "summary")
-            if not self.table:
-                print(
-                    f"{self.measure.capitalize()} values" if self.time is None else f"At time {self.time:g}"
-                )
-            print(frame.to_string(max_rows=30, max_cols=10, float_format="{:.5g}".format))
-            print(
-                f"Add -o FILE, or pipe the output, for the {self.table or 'bands'} as CSV.", file=sys.stderr
-            )
-        if self.plot and drawing:
-            write_plot(drawing, self.plot)
+            write_table(frame, self.out)
+            return
+        if not self.table:
+            print(f"{self.measure.capitalize()} values" if self.time is None else f"At time {self.time:g}")
+        print(frame.to_string(max_rows=30, max_cols=10, float_format="{:.5g}".format))
+        print(f"Add -o FILE, or pipe the output, for the {self.table or 'bands'} as CSV.", file=sys.stderr)
 
     @property
     def _widths(self) -> list[float]:

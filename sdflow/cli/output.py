@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import shutil
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from sdflow.cli.parameters import Option
 
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MODEL_SUFFIXES = (".mdl", ".xmile", ".stmx", ".itmx", ".xml", ".json", ".py")
+_MOST_COLUMNS = 10
 OUT = ("-o", "--out")
 TableFile = Annotated[
     Path | None,
@@ -29,6 +31,16 @@ def write_table(frame: pd.DataFrame, path: Path | None) -> None:
     write_csv(frame, path or sys.stdout)
     if path:
         report_written(path)
+
+
+def print_short_table(frame: pd.DataFrame, **options: Any) -> None:
+    """With as many of the columns as fit the terminal."""
+    width = shutil.get_terminal_size().columns
+    for columns in range(_MOST_COLUMNS, 1, -1):
+        text = frame.to_string(max_cols=columns, **options)
+        if max(map(len, text.splitlines())) <= width:
+            break
+    print(text)
 
 
 def write_plot(ax: Axes, path: Path) -> None:

@@ -97,3 +97,20 @@ def test_a_terminal_gets_a_glimpse_of_the_stocks(sdflow, monkeypatch):
     _, out, _ = sdflow("run", "decay.py")
     assert out.splitlines()[0].split() == ["Größe"]
     assert len(out.splitlines()) < 25
+
+
+def test_the_glimpse_fits_the_terminal(sdflow, monkeypatch):
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    monkeypatch.setenv("COLUMNS", "80")
+    _, out, _ = sdflow("run", "n_types")
+    assert 40 < max(map(len, out.splitlines())) <= 80
+
+
+@pytest.mark.parametrize("command", [["run"], ["sensitivity", "--vary", "loss rate=1,2"]])
+def test_the_plot_is_written_though_the_pipe_closes(sdflow, folder, monkeypatch, command):
+    def closed(*_):
+        raise BrokenPipeError
+
+    monkeypatch.setattr("sdflow.formats.tables.write_csv", closed)
+    assert sdflow(*command, "decay.py", "--plot", "a.png")[0] == 141
+    assert (folder / "a.png").exists()

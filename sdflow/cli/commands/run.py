@@ -4,7 +4,7 @@ import sys
 from typing import Annotated
 
 from sdflow.cli.options import Changes, Source, Timing, variables_named
-from sdflow.cli.output import PlotFile, TableFile, write_plot, write_table
+from sdflow.cli.output import PlotFile, TableFile, print_short_table, write_plot, write_table
 from sdflow.cli.parameters import Option
 
 
@@ -27,12 +27,11 @@ def command(
     model = source.load()
     output = variables_named(model, output)
     run = model.run(changes.params(model), output, scenario=changes.scenario, **timing.options())
-    drawing = run.plot(output) if plot else None
+    if plot:  # before the table, whose reader may close the pipe
+        write_plot(run.plot(output), plot)
     if out or not sys.stdout.isatty():
         write_table(run.to_frame(), out)
     else:
         shown = run[stocks] if not output and (stocks := model.spec.stock_names()) else run.to_frame()
-        print(shown.to_string(max_rows=16, max_cols=6, float_format="{:.6g}".format, show_dimensions=True))
+        print_short_table(shown, max_rows=16, float_format="{:.6g}".format, show_dimensions=True)
         print("Add -o FILE, or pipe the output, for the whole run as CSV.", file=sys.stderr)
-    if plot and drawing:
-        write_plot(drawing, plot)
