@@ -37,11 +37,13 @@ _MARKERS = {
 }
 _MOST_LABELS = 8
 _GAP = 6  # points between a marker and its label
+_MARKER_ROOM = 7  # points
 _SIDES = np.array([(1, 0), (-1, 0), (0, 1), (1, 1), (-1, 1), (1, -1), (-1, -1), (0, -1)])
 
 
 Mark = tuple[str, float, float | np.ndarray]
 """A special point's kind and place. One on a cycle has its greatest and least heights."""
+_Placed = tuple[str, tuple[float, float], str]  # a marker's kind, place and label
 
 
 class Line(NamedTuple):
@@ -76,7 +78,7 @@ def plot_branches(
     for place, (kind, x, ys) in enumerate(points):
         text = "" if any(abs(x - later) < crowd for _, later, _ in points[place + 1 :]) else f"{x:.5g}"
         marks += [(kind, (x, y), "" if n else text) for n, y in enumerate(np.ravel(ys))]
-    _mark(ax, marks)
+    _mark(ax, _uncovered(ax, marks) if crowd else marks)
     return _finish(ax, labels, drawn)
 
 
@@ -120,7 +122,18 @@ def _limit_height(ax: Axes, branches: Sequence[Line], levels: list[float], width
         )
 
 
-def _mark(ax: Axes, marks: Sequence[tuple[str, tuple[float, float], str]]) -> None:
+def _uncovered(ax: Axes, marks: Sequence[_Placed]) -> list[_Placed]:
+    """Without the unlabelled markers that a later one would partly hide."""
+    sizes = np.array([np.ptp(ax.get_xlim()), np.ptp(ax.get_ylim())])
+    reach = _MARKER_ROOM / 72 * ax.figure.dpi * sizes / ax.bbox.size
+    kept: list[_Placed] = []
+    for kind, place, text in reversed(marks):
+        if text or not any((abs(np.subtract(place, later)) < reach).all() for _, later, _ in kept):
+            kept.append((kind, place, text))
+    return kept[::-1]
+
+
+def _mark(ax: Axes, marks: Sequence[_Placed]) -> None:
     """Each label goes to the first side of its marker where it covers least."""
     corner, extent = np.transpose([(low, high - low) for low, high in (ax.get_xlim(), ax.get_ylim())])
     taken = np.vstack(
