@@ -39,7 +39,8 @@ def _work(target, seeds, pipe):
     for seed in seeds:
         signal.setitimer(signal.ITIMER_PROF, SECONDS_PER_CASE)
         try:
-            _use(target.load(*target.damaged(seed)), target.folder)
+            if isinstance(loaded := target.load(*target.damaged(seed)), sd.Model):
+                _use(loaded, target.folder)
             pipe.send("ran")
         except sd.SdflowError:
             pipe.send("refused")
@@ -67,7 +68,7 @@ def _outcomes(target, seeds):
 def campaign(parser, first, count):
     warnings.simplefilter("ignore", sd.SdflowWarning)
     folder = Path(tempfile.mkdtemp(prefix="sdflow-fuzz-"))
-    target, tally = Target(parser, folder), collections.Counter()
+    target, tally = Target(parser, folder, thorough=True), collections.Counter()
     for seed, outcome in _outcomes(target, range(first, first + count)):
         if outcome not in ("ran", "refused"):
             name, text = target.damaged(seed)

@@ -1,10 +1,13 @@
 """Ways to damage a file. Each takes the content and a seeded `random.Random`."""
 
 import copy
+import io
 import json
 import re
+import zipfile
 
 from sdflow.expr.builtins import BUILTINS
+from tests.fuzz.originals import packed
 
 ODD_WORDS = ["", "0", "-1", "0.5", "1e-300", "1e300", "1e999", "99999999999", "nan", "SELF", "1:9", "²"]
 ODD_WORDS += [*"*.,[(\"'\\@{"]
@@ -27,6 +30,29 @@ def words(text, chance, patterns=(r"\b\d[\d.]*", r"\b[A-Za-z]\w*", r"\[[^][]*\]"
             new = chance.choice([other, other, old[0] + other, chance.choice(ODD_WORDS)])
             text = text[: old.start()] + new + text[old.end() :]
     return text
+
+
+def lines(text, chance):
+    """Drop, repeat, join or swap lines, or cut the file short."""
+    rows = text.split("\n")
+    at, other = chance.randrange(len(rows)), chance.choice(rows)
+    rows[at : at + chance.choice([0, 1, 2, len(rows)])] = chance.choice([[], [other], [rows[at] + other]])
+    return "\n".join(rows)
+
+
+def stretched(text, chance):
+    """A long run of one piece shows patterns that backtrack, and numbers that are too long."""
+    at = chance.randrange(len(text))
+    piece = chance.choice([text[at : at + chance.randint(1, 3)], chance.choice(' 9"([{~<,\n')])
+    return text[:at] + piece * chance.choice([400, 40_000]) + text[at:]
+
+
+def cells(raw, chance):
+    """Damage one of the XML files in a workbook, mostly its sheet, and pack it again."""
+    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        members = {name: archive.read(name).decode() for name in archive.namelist()}
+    name = chance.choice([*members, *[max(members, key=lambda name: len(members[name]))] * 6])
+    return packed(members | {name: chance.choice([characters, tags, tags, tags])(members[name], chance)})
 
 
 def binary(raw, chance):

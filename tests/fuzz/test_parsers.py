@@ -5,9 +5,9 @@ from contextlib import suppress
 import pytest
 
 import sdflow as sd
-from tests.fuzz.targets import NAMES, Target
+from tests.fuzz.targets import NAMES, SIDE_FILES, Target
 
-CASES, RUNS = 250, 15
+CASES, RUNS, SIDE_CASES = 250, 15, 50
 
 
 @pytest.mark.filterwarnings("ignore::sdflow.errors.SdflowWarning")
@@ -29,3 +29,17 @@ def test_damaged_input_runs_or_is_refused(tmp_path, parser):
         with suppress(sd.SdflowError):
             ran += not model.run().to_frame().empty
     assert ran > RUNS / 2
+
+
+@pytest.mark.filterwarnings("ignore::sdflow.errors.SdflowWarning")
+@pytest.mark.parametrize("parser", SIDE_FILES)
+def test_a_damaged_side_file_is_read_or_refused(tmp_path, parser):
+    target, refused = Target(parser, tmp_path), 0
+    for original in target.originals:
+        target.load(*original)
+    for seed in range(SIDE_CASES):
+        try:
+            target.load(*target.damaged(seed))
+        except sd.SdflowError:
+            refused += 1
+    assert 0 < refused < SIDE_CASES

@@ -122,6 +122,8 @@ class Columns:
             has_values = row > self._axis.row and any(records.is_number(row, column) for column in words)
             are_elements = not heading and records.turned and self._elements.issuperset(words.values())
             if has_values and not (are_elements or fold(heading) in dims or headings.is_counter(heading)):
+                if row == self._name_row:
+                    raise records.error(row, self._axis.column, "this row has names and values, but no time")
                 del self._titles[row]  # its time is to be reported
 
     def series(self) -> Iterator[Found]:

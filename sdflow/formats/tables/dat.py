@@ -5,11 +5,12 @@ from __future__ import annotations
 import re
 from functools import cache
 
-from sdflow.errors import SdflowError
+from sdflow.errors import SdflowError, warn
 from sdflow.expr.names import fold
 from sdflow.formats.tables import numbers
 from sdflow.formats.tables.labels import tidy_label
 from sdflow.formats.tables.points import Series, in_order
+from sdflow.support.wording import counted
 
 _NAME = re.compile(r'((?:"(?:[^"\\]|\\.)*"|[^"</])*)(?:<([^>]*)>)?\s*(?:/.*)?')
 _STARTS_AS_NUMBER = re.compile(r"[+−-]?[.,]?[0-9]")
@@ -18,6 +19,7 @@ _STARTS_AS_NUMBER = re.compile(r"[+−-]?[.,]?[0-9]")
 def read_dat(text: str, source: str) -> dict[str, Series]:
     found: dict[str, tuple[str, list[tuple[float, float]]]] = {}
     points: list[tuple[float, float]] | None = None
+    crowded: list[int] = []
     marks = cache(lambda: numbers.marks_shown(text.split()))
 
     def number(word: str, line: int) -> float:
@@ -45,8 +47,16 @@ def read_dat(text: str, source: str) -> dict[str, Series]:
         words = re.split(r",?[\s;]+", content)
         if len(words) == 1 and content.count(",") == 1:
             words = content.split(",")
+        time = number(words[0], line)
         if len(words) > 1 and not numbers.GAP.fullmatch(words[1]):
-            points.append((number(words[0], line), number(words[1], line)))
+            points.append((time, number(words[1], line)))
+        if len(words) > 2 and numbers.is_number(words[2]):
+            crowded.append(line)
+    if crowded:
+        warn(
+            f"{source}, line {crowded[0]}: as in Vensim, what follows a time and one value is a comment,"
+            f" but there are further numbers on {counted(len(crowded), 'line')}"
+        )
     return {label: in_order(points, label, source) for label, points in found.values()}
 
 

@@ -79,6 +79,8 @@ def _labels(records: Records, header: int, runs: list[int], wanted: Wanted | Non
         if fold(label) in map(fold, labels.values()):
             raise records.error(header, column, f"'{label}' appears twice")
         labels[column] = label
+    if not labels:
+        raise records.error(header, 0, "this row of headings names nothing to vary")
     return labels
 
 

@@ -62,7 +62,7 @@ def _xlsx(archive: zipfile.ZipFile, raw: bytes, name: str) -> Book:
     workbook = _xml(archive, "xl/workbook.xml")
     targets = {link.get("Id"): link.get("Target") for link in _xml(archive, "xl/_rels/workbook.xml.rels")}
     files = {
-        sheet.get("name"): targets.get(next((v for k, v in sheet.items() if k.endswith("}id")), None), "")
+        sheet.attrib["name"]: targets.get(next((v for k, v in sheet.items() if k.endswith("}id")), None), "")
         for sheet in workbook.iter("{*}sheet")
     }
     tabs = list(files)

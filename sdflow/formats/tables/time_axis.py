@@ -76,7 +76,7 @@ def find_time_axis(sheet: Sheet, wanted: Wanted | None) -> TimeAxis | None:
 def _headed(down: Records, filled: dict[int, list[int]], wanted: Wanted | None) -> Iterator[TimeAxis]:
     in_body = False  # where 'Year' is a unit or a variable
     for row, columns in filled.items():
-        numbered = [column for column in columns if down.is_number(row, column)]
+        numbered = {column for column in columns if down.is_number(row, column)}
         for column in columns:
             text = "" if column in numbered else down.text(row, column)
             if not headings.is_time_heading(text):

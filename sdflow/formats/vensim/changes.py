@@ -104,22 +104,27 @@ def _entries(text: str) -> Iterator[tuple[int, str]]:
 
 def _changes(spec: Spec, name: str, subscripts: list[str], sign: str, text: str) -> dict[str, Change]:
     if fold(name) in SETTING_FIELDS and not spec.find(name):
-        labels, is_table = [fold(name).upper()], False
-    else:
-        inline = name[:1] == name[-1:] == "#" and not spec.find(name)  # the table in a WITH LOOKUP
-        variable = spec.variable(name[1:-1] if inline else name)
-        labels, is_table = element_labels(spec, variable, subscripts), isinstance(variable, Lookup)
-        is_table |= isinstance(variable, Data) and not sign
-        is_table |= inline
-    if is_table:
+        (value,) = _values(sign, text, 1)
+        if value <= 0 and fold(name) in ("time step", "saveper"):
+            raise ModelError("it must be positive")
+        return {fold(name).upper(): value}
+    inline = name[:1] == name[-1:] == "#" and not spec.find(name)  # the table in a WITH LOOKUP
+    variable = spec.variable(name[1:-1] if inline else name)
+    labels = element_labels(spec, variable, subscripts)
+    if inline or isinstance(variable, Lookup) or (isinstance(variable, Data) and not sign):
         return dict.fromkeys(labels, _points(text.strip()))
+    return dict(zip(labels, itertools.cycle(_values(sign, text, len(labels)))))
+
+
+def _values(sign: str, text: str, count: int) -> list[float]:
+    """One for all of `count` elements, or one for each."""
     if not sign:
         raise ModelError("it is not a lookup, so it takes '= value'")
-    values = _numbers(_UPPER_BOUND.sub("", text))
-    if len(values) not in (1, len(labels)):
-        hint = "; write decimals with a point" if len(labels) == 1 and len(values) == 2 else ""
-        raise ModelError(f"{len(values)} values are given for {len(labels)}{hint}")
-    return dict(zip(labels, itertools.cycle(values)))
+    values = _numbers(_UPPER_BOUND.sub("", " ".join(text.split())))
+    if len(values) not in (1, count):
+        hint = "; write decimals with a point" if count == 1 and len(values) == 2 else ""
+        raise ModelError(f"{len(values)} values are given for {count}{hint}")
+    return values
 
 
 def element_labels(spec: Spec, variable: Variable, subscripts: list[str]) -> list[str]:

@@ -15,7 +15,7 @@ from sdflow.formats.tables.labels import split_label
 from sdflow.formats.text import read_text
 from sdflow.formats.vensim.changes import element_labels
 from sdflow.formats.vensim.comments import content_lines
-from sdflow.spec import Spec
+from sdflow.spec import Lookup, Spec
 from sdflow.support.files import PathLike, as_path, write_atomically
 from sdflow.support.wording import listed
 
@@ -55,6 +55,15 @@ def read_search_control(path: PathLike, spec: Spec, value_of: Callable[[str], fl
     """A bound may be one of the model's constants, and one that is left out is the model's own."""
     control, options, tolerances = SearchControl(), dict[str, tuple[str, str]](), list[str]()
 
+    def bound(text: str | None, own: float | None) -> float | None:
+        if text is None or re.fullmatch(_NUMBER, text):
+            return own if text is None else float(text)
+        try:
+            return value_of(element_label(*split_label(text)))
+        except SdflowError:
+            hint = "; write decimals with a point" if re.fullmatch(r"[-+\d]*,\d+", text) else ""
+            raise ModelError(f"the bound '{text[:60]}' is neither a number nor one constant{hint}") from None
+
     def take(line: int, text: str) -> None:
         if text.startswith(_OPTION):
             name, _, value = text[1:].partition("=")
@@ -67,22 +76,19 @@ def read_search_control(path: PathLike, spec: Spec, value_of: Callable[[str], fl
         variable, more = spec.variable(name), (entry["more"] or "").strip()
         if more and not more.upper().startswith(("FRAC", "ABS")):
             raise ModelError(f"'{more[:60]}' is not supported after the bounds of '{name}'")
-        low, high = (
-            own
-            if end is None
-            else float(end)
-            if re.fullmatch(_NUMBER, end)
-            else value_of(element_label(*split_label(end)))
-            for end, own in zip((entry["low"], entry["high"]), variable.bounds, strict=True)
-        )
+        if isinstance(variable, Lookup):
+            raise ModelError(f"'{name}' is a lookup, and only constants can be searched")
+        low, high = map(bound, (entry["low"], entry["high"]), variable.bounds)
         if low is None or high is None or not -math.inf < low < high < math.inf:
             raise ModelError(f"'{name}' needs a min and a larger max")
         labels = element_labels(spec, variable, subscripts)
         control.bounds |= dict.fromkeys(labels, (low, high))
-        control.starts |= dict.fromkeys(labels, float(entry["start"])) if entry["start"] else {}
+        control.starts |= dict.fromkeys(labels, _finite(entry["start"])) if entry["start"] else {}
         tolerances.extend([f"the tolerance of '{name}'"] * bool(more))
 
-    _each_line(path, take)
+    _each_line(path, spec, take)
+    if not control.bounds:
+        raise ModelError(Fault("it names no constant to search", file=str(path)))
     if options.get("SEED", ("", ""))[1].isdecimal():
         control.seed = int(options.pop("SEED")[1])
     control.is_global = options.pop("MULT", ("", "off"))[1].lower() != "off"
@@ -120,14 +126,22 @@ def read_payoff(path: PathLike, spec: Spec) -> list[Term]:
         if not (kind and (entry := _ELEMENT.fullmatch(text))):
             wanted = "'variable/weight' or 'variable|data/weight'" if kind else "a type, such as *C or *P"
             raise ModelError(f"expected {wanted}, not '{text[:60]}'")
-        number = float(entry[3]) if re.fullmatch(_NUMBER, entry[3]) else None
+        number = _finite(entry[3]) if re.fullmatch(_NUMBER, entry[3]) else None
+        if number is not None and (("G" in kind and number == 0) or ("K" in kind and number <= 0)):
+            raise ModelError(f"under *{kind} the weight is the spread of the errors, so it must be positive")
         for label, data, weight in _in_step(spec, [entry[1], entry[2], entry[3] if number is None else None]):
             terms.append(Term(kind, label, data or None, weight if number is None else number, line))
 
-    _each_line(path, take)
+    _each_line(path, spec, take)
     if not terms:
         raise ModelError(Fault("it has no payoff element", file=str(path)))
     return terms
+
+
+def _finite(number: str) -> float:
+    if math.isinf(value := float(number)):
+        raise ModelError(f"'{number[:60]}' is too large a number")
+    return value
 
 
 def _in_step(spec: Spec, texts: list[str | None]) -> Iterable[list[str]]:
@@ -141,10 +155,10 @@ def _in_step(spec: Spec, texts: list[str | None]) -> Iterable[list[str]]:
         ]
 
 
-def _each_line(path: PathLike, take: Callable[[int, str], None]) -> None:
+def _each_line(path: PathLike, spec: Spec, take: Callable[[int, str], None]) -> None:
     faults = []
     # Where such a file serves as changes, its options count as comments.
-    for line, text in content_lines(re.sub(r"(?im)^[ \t]*:(?!COM)", _OPTION, read_text(path))):
+    for line, text in content_lines(re.sub(r"(?im)^[ \t]*:(?!COM)", _OPTION, read_text(path, spec.encoding))):
         try:
             if len(text) > _LONGEST_LINE:
                 raise ModelError(f"the line is longer than {_LONGEST_LINE:,} characters")

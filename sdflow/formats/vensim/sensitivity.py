@@ -96,7 +96,7 @@ def read_save_list(path: PathLike, spec: Spec) -> list[str]:
             faults.append(Fault(error.faults[0].cause, file=str(path), line=line))
     if faults or not labels:
         raise ModelError(faults or Fault("it names no variable to save", file=str(path)))
-    return labels
+    return list(dict.fromkeys(labels))
 
 
 def _lines(path: PathLike, spec: Spec) -> Iterator[tuple[int, str]]:

@@ -247,3 +247,8 @@ def test_a_total_is_no_run(save):
     for source in (save(text), frame(text)):
         with pytest.warns(SdflowWarning, match="'Total' is no run"):
             assert read_rows(source, None, WANTED) == {"sales": [1, 3]}
+
+
+def test_a_row_with_both_a_name_and_a_value_but_no_time_is_refused(read):
+    with pytest.raises(SdflowError, match="cell A2: this row has names and values"):
+        read("Year,a,b|x,yield,5|2,3,4")

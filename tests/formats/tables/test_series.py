@@ -80,6 +80,8 @@ def test_the_other_cells_settle_a_thousands_separator(save, text, value):
         ("d.csv", "", "no time series"),
         ("d.dat", "x<month>\n0 1", "line 1: the time base 'month'"),
         ("d.dat", "x\n0 1x", "line 2: '1x'"),
+        ("d.dat", "x\n0 1\n2nd\n5 3", "line 3: '2nd'"),
+        ("d.dat", "x\n0,1,2", "line 2: '0,1,2'"),
     ],
 )
 def test_a_doubtful_file_names_the_cause(save, name, text, message):
@@ -125,3 +127,13 @@ def test_no_text_is_written_as_a_formula():
     write_csv(frame, stream := io.StringIO())
     assert stream.getvalue() == "'=n,'@a,' =b\n'-i,'+x,-1\nj,y;'=z,2\n"
     assert frame.iloc[0, 0] == "+x"
+
+
+def test_further_numbers_on_a_line_of_a_dat_file_get_a_warning(save):
+    with pytest.warns(SdflowWarning, match="line 3: .* further numbers on 1 line"):
+        assert read_series(save("x\n0 900\n1 1 200", "d.dat")) == {"x": ((0, 1), (900, 1))}
+
+
+def test_rows_that_only_number_the_runs_are_refused(save):
+    with pytest.raises(SdflowError, match=r"data\.csv, cell A1: .* nothing to vary"):
+        read_rows(save("run\n1\n2"))

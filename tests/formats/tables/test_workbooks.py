@@ -152,6 +152,13 @@ def test_zip_headers_that_disagree_on_the_time_do_no_harm(save, xlsx):
     assert Workbooks().sheet(save(raw, "b.xlsx")).number(0, 0) == 7
 
 
+def test_a_sheet_without_a_name_is_damage(save, xlsx, zipped):
+    parts = members(xlsx({"S": [[7]]}))
+    parts["xl/workbook.xml"] = parts["xl/workbook.xml"].replace(b'name="S"', b"")
+    with pytest.raises(SdflowError, match=r"b\.xlsx: the workbook is damaged"):
+        Workbooks().sheet(save(zipped(parts), "b.xlsx"))
+
+
 def test_a_workbook_that_fails_is_not_opened_again(save):
     path, books = save(b"PK\x03\x04 cut short", "b.xlsx"), Workbooks()
     for _ in range(2):

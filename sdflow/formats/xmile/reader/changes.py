@@ -93,7 +93,9 @@ class Changes:
             first = times[0] if mode == "i" else call("point_after", series, early)
             last = times[-1] if mode == "i" else first
             inside = call("held", (late >= first) & (early <= last))
-            series = where(inside, call("lookup", series, TIME), self._old(variable, places[0]) or 0)
+            old = self._old(variable, places[0]) or 0
+            old = call("lookup", old, TIME) if isinstance(old, Table) else old  # an earlier series
+            series = where(inside, call("lookup", series, TIME), old)
         self._put(variable, places[0], series)
         return True
 
@@ -154,6 +156,8 @@ class Changes:
             x = table.x if len(y) == len(table.x) else [table.x[0] + n * step for n in range(len(y))]
         if len(x) != len(y):
             raise ModelError(f"it has {len(x)} x values and {len(y)} y values")
+        if any(later < earlier for earlier, later in itertools.pairwise(x)):
+            raise ModelError("its x values must rise")
         table = Table(tuple(x), tuple(y), table.mode)
         if called := self._known.get(fold(self._context.graphs.get(fold(variable.name), ""))):
             self._put(called, place, table)
