@@ -5,7 +5,7 @@ from __future__ import annotations
 import codecs
 import re
 
-from sdflow.errors import SdflowError, warn
+from sdflow.errors import SdflowError
 from sdflow.support.files import PathLike, read_bytes
 
 _MARKS = (  # UTF-32's little-endian mark starts like UTF-16's, so it comes first
@@ -16,23 +16,6 @@ _MARKS = (  # UTF-32's little-endian mark starts like UTF-16's, so it comes firs
 )
 _SAMPLE = 4096
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
-_UNDECODED = re.compile("[\udc80-\udcff]")
-_DECODED = re.compile("[^\x00-\x7f\udc80-\udcff]")
-# What other code pages look like when read as Windows-1252, and Western languages do not.
-_NOT_WESTERN = re.compile(
-    r"[\ufffdƒˆ]|[À-ÖØ-öø-ÿ]{4}|[a-z][¹³£¥¿¾¼±¶ŠŽŸ‡][a-z]|([^\x00-\xa0])(?!\1)[^\x00-\xa0]{3}"
-)
-# A word of a Western language has the letters of one alphabet, and has them in their usual places.
-_ALPHABETS = ("äöüßé", "àâçéèêëîïôùûüœ", "áéíóúñü", "àáâãçéêíóôõú", "àèéìòù", "åæøé", "åäöé", "éèëïóö")
-_WORD = re.compile(r"[^\W\d_ªºµ¹²³¼½¾]+")
-_OUT_OF_PLACE = re.compile(
-    r"œ(?![uil])|[ìòù][^\W\d_]|ñ(?![aeiouáéíóú])|õ(?!e)|ã(?![oes]|\b)|[aeiou]è|(?<![a-z])[èù][a-z]"
-    r"|[¤¦¨¬¯¸¶†‡]|[a-ln-z][¹³](?!\w)|[¹³º¿¡£¥¼½¾±«»§©®](?<=[a-z].)[a-z]|\bº[a-z]{2}"
-    r"|[^\x00-\xa0](?<![°€£¿¡«“‘’”…–—•·])[°±µ¹²³¼½¾¿¡¢£¥§©®×÷]|[±µ¹²³¼½¾¢§©®×÷][À-ÿ]",
-    re.IGNORECASE,
-)
-_RARE_IN_UTF8 = re.compile("[\x80-\x9f\u0260-\u02b8\u02de-\u02ff\u0700-\u07ff]")
-_NAME_IT = "save it as UTF-8, or name its encoding (such as cp1250, cp1251, shift_jis or gbk)"
 _BEYOND_CHANCE = 6  # bytes outside ASCII that another code page would hardly arrange as UTF-8
 
 
@@ -50,7 +33,8 @@ def decode(raw: bytes, name: str, encoding: str | None = None) -> str:
     encoding = next((marked for mark, marked in _MARKS if raw.startswith(mark)), encoding) or _wide(raw)
     text = _as(raw, name, encoding) if encoding else _narrow(raw, name)
     # Ctrl-Z ends old DOS files; a doubled CR comes from writing CRLF in text mode on Windows.
-    text = re.sub(r"\r\r\n|\r\n?", "\n", text.lstrip("\ufeff").rstrip("\x00\x1a"))
+    text = text.lstrip("\ufeff").rstrip("\x00\x1a")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     _refuse_binary(text, name)
     return text
 
@@ -91,43 +75,12 @@ def _as(raw: bytes, name: str, encoding: str) -> str:
 
 
 def _narrow(raw: bytes, name: str) -> str:
-    text = raw.decode("utf-8", "surrogateescape")
-    stray = _UNDECODED.search(text)
-    if stray is None:
-        is_marked = raw.startswith((codecs.BOM_UTF8, b"{UTF-8}", b"<?xml"))
-        if not (is_marked or text.isascii()) and (odd := _RARE_IN_UTF8.search(text)):
-            _doubt(text, odd, name, "UTF-8")
-        return text
-    _refuse_binary(text.rstrip("\x00"), name)
-    if len(_DECODED.findall(text)) >= len(_UNDECODED.findall(text)):
-        warn(f"{name}, line {_line(text, stray)}: bytes that are not UTF-8 were read as Windows-1252")
-        return _UNDECODED.sub(lambda m: bytes([ord(m[0]) & 0xFF]).decode("cp1252", "replace"), text)
-    text = raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
-    if odd := _NOT_WESTERN.search(text):
-        raise SdflowError(
-            f"{name}, line {_line(text, odd)}: the text is neither UTF-8 nor Windows-1252, and the file does"
-            f" not say which code page it uses; {_NAME_IT}"
-        )
-    if odd := _OUT_OF_PLACE.search(text) or next(filter(_is_foreign, _WORD.finditer(text)), None):
-        _doubt(text, odd, name, "Windows-1252")
-    return text
+    try:
+        text = raw.decode()
+        if text.isascii() or raw.startswith((codecs.BOM_UTF8, b"{UTF-8}", b"<?xml")):
+            return text
+    except UnicodeError:
+        _refuse_binary(raw.decode("utf-8", "replace").rstrip("\x00"), name)
+    from sdflow.formats.code_pages import decode_unnamed
 
-
-def _is_foreign(word: re.Match[str]) -> bool:
-    if word[0].isascii():
-        return False
-    letters = [letter for letter in word[0].lower() if not letter.isascii()]
-    return 1 < len(letters) == len(word[0]) or not any(set(letters) <= set(known) for known in _ALPHABETS)
-
-
-def _doubt(text: str, odd: re.Match[str], name: str, encoding: str) -> None:
-    before = re.split(r"\s", text[max(odd.start() - 20, 0) : odd.start()])[-1]
-    word = before + re.split(r"[ \t\r\n,;]", text[odd.start() : odd.end() + 20])[0]
-    warn(
-        f"{name}, line {_line(text, odd)}: the file does not say which code page it uses, and is read as"
-        f" {encoding}; if {word!r} is garbled, {_NAME_IT}"
-    )
-
-
-def _line(text: str, found: re.Match[str]) -> int:
-    return len(re.findall(r"\r\n?|\n", text[: found.start()])) + 1
+    return decode_unnamed(raw, name)

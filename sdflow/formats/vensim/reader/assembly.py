@@ -12,7 +12,6 @@ from sdflow.errors import Fault, ModelError, SdflowError, warn
 from sdflow.expr.names import NameSupply, element_label, fold
 from sdflow.expr.nodes import DT, Table, Unfinished
 from sdflow.expr.walk import transform
-from sdflow.formats.vensim.changes import read_texts
 from sdflow.formats.vensim.reader.assumptions import warn_of_assumptions
 from sdflow.formats.vensim.reader.clock import read_clock
 from sdflow.formats.vensim.reader.controls import read_controls
@@ -22,6 +21,7 @@ from sdflow.formats.vensim.reader.datasets import Datasets, lacks_series
 from sdflow.formats.vensim.reader.definitions import Definer
 from sdflow.formats.vensim.reader.dimensions import Dimensions
 from sdflow.formats.vensim.reader.drafts import announces, set_aside_faulty_drafts
+from sdflow.formats.vensim.reader.file_calls import FileCalls
 from sdflow.formats.vensim.reader.flows import find_flows
 from sdflow.formats.vensim.reader.layout import Entry, Layout, MacroText, split_file
 from sdflow.formats.vensim.reader.lexis import LITERAL, split_items
@@ -38,7 +38,6 @@ from sdflow.formats.vensim.reader.settings import read_settings
 from sdflow.formats.vensim.reader.shifts import SHIFT, work_out_shifts
 from sdflow.formats.vensim.reader.sketch import build_view, read_pages
 from sdflow.formats.vensim.reader.source import read_source
-from sdflow.formats.vensim.reader.spreadsheets import Spreadsheets
 from sdflow.formats.vensim.reader.statements import Form, Statement, leading_name, read_statement
 from sdflow.formats.vensim.reader.storage import widen_arrays
 from sdflow.rewrite.helpers import rewrite_equations
@@ -88,12 +87,16 @@ class _Reader:
     ) -> None:
         self.faults: list[Fault] = []
         self._parse, self._changes = parse, changes
-        self._texts = {key: text for file in changes for key, text in read_texts(file, encoding).items()}
+        self._texts: dict[tuple[str, ...], str] = {}
+        for file in changes:
+            from sdflow.formats.vensim.changes import read_texts
+
+            self._texts |= read_texts(file, encoding)
         self._macro_modes: dict[str, Modes] = {}
         self._expands_macros = False
         self._path, self._layout, self._data, self._encoding = path, layout, data, encoding
         self._settings = read_settings(layout.settings)
-        self._files = Spreadsheets(path.parent, self._settings.file_aliases, data, encoding)
+        self._files = FileCalls(path.parent, self._settings.file_aliases, data, encoding)
 
     def _fault(self, cause: str, name: str | None = None, line: int | None = None) -> None:
         self.faults.append(Fault(cause, name, str(self._path), line))

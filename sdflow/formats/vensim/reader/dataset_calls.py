@@ -13,14 +13,14 @@ from sdflow.expr.nodes import Node, Number, Table, TableMode, Tables, Values
 from sdflow.formats.tables import Series
 from sdflow.formats.tables.labels import split_label
 from sdflow.formats.vensim.reader.dimensions import Dimensions
+from sdflow.formats.vensim.reader.file_calls import FileCall, FileCalls
 from sdflow.formats.vensim.reader.lexis import lookup_table
-from sdflow.formats.vensim.reader.spreadsheets import FileCall, Spreadsheets
 
 
 class DatasetCalls:
     """A call names what it reads as `name[range]`, with the ranges of the model rather than of the file."""
 
-    def __init__(self, files: Spreadsheets, dimensions: Dimensions) -> None:
+    def __init__(self, files: FileCalls, dimensions: Dimensions) -> None:
         self._files, self._dimensions = files, dimensions
         self._opened: dict[Path, list[dict[str, Series]]] = {}
 

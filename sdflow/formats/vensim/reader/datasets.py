@@ -13,7 +13,7 @@ from sdflow.errors import ModelError, SdflowError, warn
 from sdflow.expr.names import fold
 from sdflow.expr.nodes import Axis, Element, Node, Ref, Table, TableMode, Tables, Unfinished
 from sdflow.expr.walk import references
-from sdflow.formats.tables import MissingFile, Series, Shape, Wanted, locate, read_series
+from sdflow.formats.tables import MissingFile, Series, Shape, Wanted, locate
 from sdflow.formats.tables.labels import split_label
 from sdflow.formats.tables.paths import TABLE_SUFFIXES
 from sdflow.formats.vensim.reader.dimensions import Dimensions
@@ -41,6 +41,8 @@ class Datasets:
 
     def add(self, path: Path) -> set[str]:
         """Returns the folded names that the file has series for."""
+        from sdflow.formats.tables import read_series
+
         names: set[str] = set()
         for label, series in read_series(path, self._encoding, self._wanted).items():
             name, elements = split_label(label)

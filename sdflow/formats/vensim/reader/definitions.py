@@ -19,9 +19,9 @@ from sdflow.formats.vensim.reader.expressions import (
     mentioned_variables,
     parse_expression,
 )
+from sdflow.formats.vensim.reader.file_calls import FileCall, FileCalls
 from sdflow.formats.vensim.reader.lexis import EMPTY_TABLE, read_numbers, read_table
 from sdflow.formats.vensim.reader.namespace import Namespace
-from sdflow.formats.vensim.reader.spreadsheets import FileCall, Spreadsheets
 from sdflow.formats.vensim.reader.statements import Form, Statement
 from sdflow.spec import Aux, Data, Equation, FileLink, Lookup, Parameter, Stock, Variable
 from sdflow.support import limits
@@ -50,7 +50,7 @@ class Definition(NamedTuple):
 class Definer:
     """Makes the variables of a model or of one macro."""
 
-    def __init__(self, namespace: Namespace, files: Spreadsheets, report: Report) -> None:
+    def __init__(self, namespace: Namespace, files: FileCalls, report: Report) -> None:
         self._namespace, self._files, self._report = namespace, files, report
         self._datasets = DatasetCalls(files, namespace.dimensions)
         self.data_modes: dict[str, list[TableMode | None]] = {}
@@ -173,9 +173,7 @@ class Definer:
     def _from_file(self, call: FileCall, statement: Statement, shape: list[int]) -> Node:
         if call.kind == "subscript":
             raise ModelError(f"{call.function} defines a subscript range, so it should follow ':'")
-        if call.kind == "constants":
-            return self._files.constants(call, shape, statement.name)
-        return self._files.tables(call, shape, statement.mode, statement.name)
+        return self._files.read(call, shape, statement.mode, statement.name)
 
     def _variable(self, parts: list[Definition], statements: Sequence[Statement]) -> Variable:
         statements = statements or [parts[0].statement]

@@ -1,0 +1,15 @@
+from .paths import MissingFile as MissingFile
+from .paths import locate as locate
+from .points import Series as Series
+from .rows import read_rows as read_rows
+from .series import has_time_column as has_time_column
+from .series import read_observed as read_observed
+from .series import read_series as read_series
+from .sheet import Area as Area
+from .sheet import Sheet as Sheet
+from .sheet import cell_name as cell_name
+from .sheet import column_index as column_index
+from .wanted import Shape as Shape
+from .wanted import Wanted as Wanted
+from .workbooks import Workbooks as Workbooks
+from .writing import write_csv as write_csv
