@@ -32,7 +32,9 @@ _INSTRUCTIONS = {
 
 def _operator(symbol: str, reflected: bool = False) -> Callable[[Value, Operand], Value]:
     def method(self: Value, other: Operand) -> Value:
-        a, b = self.code.unify(self, other)
+        a, b = self, self.code.constant(other, self.kind)
+        if a.wide != b.wide:
+            a, b = a.widened(), b.widened()
         if reflected:
             a, b = b, a
         instruction = _INSTRUCTIONS[a.kind][symbol]
@@ -45,18 +47,12 @@ def _operator(symbol: str, reflected: bool = False) -> Callable[[Value, Operand]
 class Value:
     """A number in a register: `wide` if it has a value for each lane, else one for all."""
 
-    __slots__ = ("code", "kind", "name", "wide")
+    __slots__ = ("code", "kind", "name", "type", "typed", "wide")
 
     def __init__(self, code: Function, name: str, kind: str, wide: bool = False) -> None:
         self.code, self.name, self.kind, self.wide = code, name, kind, wide
-
-    @property
-    def type(self) -> str:
-        return self.code.module.type(self.kind, self.wide)
-
-    @property
-    def typed(self) -> str:
-        return f"{self.type} {self.name}"
+        self.type = code.module.type(kind, wide) if wide else kind
+        self.typed = f"{self.type} {name}"
 
     __add__, __radd__ = _operator("+"), _operator("+", reflected=True)
     __sub__, __rsub__ = _operator("-"), _operator("-", reflected=True)
@@ -172,14 +168,14 @@ class Function:
         self.lines.append(instruction)
 
     def compute(self, instruction: str, kind: str, wide: bool = False) -> Value:
-        value = Value(self, self._fresh("%v"), kind, wide)
-        self.lines.append(f"{value.name} = {instruction}")
-        return value
+        name = f"%r{len(self.lines)}"
+        self.lines.append(f"{name} = {instruction}")
+        return Value(self, name, kind, wide)
 
     def pure(self, instruction: str, kind: str, wide: bool = False) -> Value:
-        if instruction not in self.known:
-            self.known[instruction] = self.compute(instruction, kind, wide)
-        return self.known[instruction]
+        if (value := self.known.get(instruction)) is None:
+            value = self.known[instruction] = self.compute(instruction, kind, wide)
+        return value
 
     def constant(self, number: Operand, kind: str = "double") -> Value:
         if isinstance(number, Value):

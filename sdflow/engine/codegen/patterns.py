@@ -25,6 +25,8 @@ _BREAK_EVEN = 300_000
 _KERNEL_NODES = 400  # what optimising the time loop and the saving of results counts for
 _PASS_COST = 3  # of storing a value and going on to the next, and of each count that is read from a list
 _CALLBACK_COST = 50  # for each slot of its result
+_PASSED = 3  # places that the caller loads, which spares each pattern the code for that
+_PARAMETERS = [("ptr", False)] * 3 + [("i64", False)] * _PASSED  # the slots, the context, the record
 _AT_THE_START = ("early", "initial", "late")
 _ANYWHERE = Block(Aux.model_construct(name="", equations=()), "computed", ())
 _ADDRESSED = (Load, Place, TableAt)
@@ -81,12 +83,13 @@ class Patterns:
                 code.select(with_held.differs(0), code.constant(a, "i64"), b)
                 for a, b in ((every, some), (len(statements), len(unheld)))
             )
-            table = code.offset(ContextCode(context).steady("integers"), first)
+            integers = ContextCode(context).steady("integers")
+            table = code.offset(integers, first)
             with code.loop(count) as each:
                 entry = code.offset(table, each.count * 2)
-                code.call(
-                    code.load(entry, "ptr").name, slots, context, code.load(code.offset(entry, 1), "i64")
-                )
+                record = code.offset(integers, code.load(code.offset(entry, 1), "i64"))
+                places = [code.load(code.offset(record, number), "i64") for number in range(_PASSED)]
+                code.call(code.load(entry, "ptr").name, slots, context, record, *places)
         return [f"{name}.all"]
 
     @property
@@ -96,6 +99,7 @@ class Patterns:
         return work > _BREAK_EVEN * _KERNEL_NODES
 
     def emit(self) -> None:
+        self.resources.integers += [0] * _PASSED  # to be read after a short last record
         for pattern in self._patterns.values():
             self._emit(pattern, self.module if pattern.is_hot else self.quick)
 
@@ -141,11 +145,10 @@ class Patterns:
         return pattern, record
 
     def _emit(self, pattern: _Pattern, module: Module) -> None:
-        with module.function(pattern.name, "void", ARGUMENTS, public=True) as code, ExitStack() as stack:
-            emitter = Emitter(code, self.resources)
-            record = code.offset(emitter.context.steady("integers"), code.arguments[2])
-            for number in range(pattern.place_count):
-                emitter.counts[-1 - number] = code.load(code.offset(record, number), "i64")
+        with module.function(pattern.name, "void", _PARAMETERS, public=True) as code, ExitStack() as stack:
+            emitter, (record, *places) = Emitter(code, self.resources), code.arguments[2:]
+            places += [code.load(code.offset(record, n), "i64") for n in range(_PASSED, pattern.place_count)]
+            emitter.counts.update({-1 - number: place for number, place in enumerate(places)})
             if pattern.rank is not None:
                 row = stack.enter_context(
                     code.loop(code.load(code.offset(record, pattern.place_count), "i64"))
