@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 
 from sdflow.compiler.system import (
@@ -41,7 +41,7 @@ from sdflow.spec.subscripts import follow, places
 from sdflow.support import limits
 
 
-@dataclass(frozen=True)
+@dataclass
 class Translator:
     """Translates the expressions of one equation. Loop i runs over `axes[i]`."""
 
@@ -49,6 +49,8 @@ class Translator:
     owner: Variable
     axes: tuple[Axis, ...]
     first_reading: dict[tuple[int, str], int]
+    addresses: dict[Hashable, Address]
+    """Those worked out so far. A model's arrays have few shapes, and are used in few ways."""
 
     def value(self, node: Node) -> Node:
         if isinstance(node, Ref):
@@ -63,8 +65,12 @@ class Translator:
             return node
         raise ModelError("a table or a list of numbers is used where a value is needed")
 
-    def address(self, variable: Variable, subscripts: Sequence[Subscript]) -> Address:
+    def address(self, variable: Variable, subscripts: tuple[Subscript, ...]) -> Address:
         """Where the subscripts point, with computed ones at their dimension's first element."""
+        key = (variable.dims, subscripts, self.axes if subscripts else ())
+        return self.addresses.get(key) or self.addresses.setdefault(key, self._address(variable, subscripts))
+
+    def _address(self, variable: Variable, subscripts: Sequence[Subscript]) -> Address:
         if len(subscripts) != len(variable.dims):
             raise ModelError(
                 f"'{variable.name}' has {len(variable.dims)} dimensions, but {len(subscripts)} subscripts"
@@ -107,6 +113,8 @@ class Translator:
         return Call("interpolate", (TableAt(Address(first + at.base, at.terms)), x))
 
     def _block(self, name: str) -> Block:
+        if block := self.system.named.get(name):
+            return block
         variable = self.system.spec.variable(name)
         if variable.name not in self.system.named:
             raise ModelError(f"'{variable.name}' is a lookup, and needs an input")

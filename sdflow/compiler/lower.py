@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,9 +13,9 @@ from sdflow.compiler.callbacks import lower_callback
 from sdflow.compiler.elements import written_slots
 from sdflow.compiler.expressions import Translator
 from sdflow.compiler.labels import slot_label
-from sdflow.compiler.prepare import STANDALONE, is_callback
+from sdflow.compiler.prepare import CALLBACKS, STANDALONE
 from sdflow.compiler.site import EquationSite, Phases
-from sdflow.compiler.system import Block, Load, Role, System, TableGroup
+from sdflow.compiler.system import Address, Block, Load, Role, System, TableGroup
 from sdflow.errors import Fault, ModelError
 from sdflow.expr.nodes import TIME, Axis, Call, Number, Table, Tables, Values
 from sdflow.spec import Data, Equation, Lookup, Parameter, Stock, Variable
@@ -30,6 +31,7 @@ class Lowering:
     nsfd: bool
     phases: Phases = field(default_factory=Phases)
     first_reading: dict[tuple[int, str], int] = field(default_factory=dict)
+    addresses: dict[Hashable, Address] = field(default_factory=dict)
     _sites: dict[str, list[EquationSite]] = field(default_factory=dict)
 
     def run(self) -> Phases:
@@ -67,7 +69,7 @@ class Lowering:
 
     def _site(self, block: Block, equation: Equation) -> EquationSite:
         spec, variable, axes = self.system.spec, block.variable, equation_axes(equation)
-        translator = Translator(self.system, variable, axes, self.first_reading)
+        translator = Translator(self.system, variable, axes, self.first_reading, self.addresses)
         target = Load(block, translator.address(variable, equation.subscripts))
         loops = tuple(len(spec.dimension(axis.dimension)) for axis in axes)
         points = None
@@ -117,7 +119,7 @@ class Lowering:
                 stateful.integral(site, rate, expr)
             elif isinstance(expr, Call) and expr.function in STANDALONE:
                 stateful.LOWERINGS[expr.function](site, *expr.args)
-            elif isinstance(expr, Call) and is_callback(expr):
+            elif isinstance(expr, Call) and expr.function in CALLBACKS:
                 lower_callback(site, expr)
             elif isinstance(expr, Table | Tables):
                 self._series(site, expr)

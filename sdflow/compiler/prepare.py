@@ -13,7 +13,6 @@ from sdflow.rewrite.definitions import expand_builtins, whole_order
 from sdflow.rewrite.flows import make_flows_plain
 from sdflow.rewrite.helpers import Additions, Site, rewrite_equations
 from sdflow.rewrite.macros import expand_macros
-from sdflow.rewrite.slats import likely_order
 from sdflow.spec import Aux, Equation, Flow, Spec
 
 # These have a definition for formats that lack them, but the engine does them itself.
@@ -23,6 +22,8 @@ STANDALONE = frozenset(
     {"integral", "initial", "active_initial", "previous", "draw", "held"}
     | {"lagged", "past", "pipeline", "latest_due"}
 )
+CALLBACKS = frozenset(name for name, builtin in BUILTINS.items() if builtin.numpy or builtin.ranks)
+_ISOLATED = STANDALONE | CALLBACKS
 
 
 @dataclass
@@ -39,6 +40,8 @@ def prepare(spec: Spec, known_orders: Mapping[str, int], controls_error: bool = 
     cautions: dict[str, str] = {}
 
     def stages(site: Site, order: Node) -> int:
+        from sdflow.rewrite.slats import likely_order
+
         name = site.lift("order asked", call("initial", order)).name
         orders[name] = known_orders.get(name) or whole_order(likely_order(site, order))
         return orders[name]
@@ -49,12 +52,7 @@ def prepare(spec: Spec, known_orders: Mapping[str, int], controls_error: bool = 
     spec = expand_builtins(spec, lambda node: node.function in native, stages, cautions)
     if clock:
         spec = _read_clock_variables(spec, clock)
-    return Prepared(rewrite_equations(spec, _isolate), clock, orders, cautions)
-
-
-def is_callback(node: Node) -> bool:
-    builtin = BUILTINS[node.function] if isinstance(node, Call) else None
-    return builtin is not None and bool(builtin.numpy or builtin.ranks)
+    return Prepared(rewrite_equations(spec, _isolate, containing=_ISOLATED), clock, orders, cautions)
 
 
 def clock_equations(spec: Spec) -> dict[str, Node]:
@@ -91,7 +89,7 @@ def _read_clock_variables(spec: Spec, names: dict[str, str]) -> Spec:
 def _isolate(site: Site, node: Node) -> Node:
     if not isinstance(node, Call | Ref):
         return node
-    if isinstance(node, Call) and (node.function in STANDALONE or is_callback(node)):
+    if isinstance(node, Call) and node.function in _ISOLATED:
         is_whole = node is site.equation.expr and len(site.owner.equations) == 1
         if not (is_whole and isinstance(site.owner, Aux | Flow)):
             return site.lift(node.function, node)

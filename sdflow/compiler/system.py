@@ -20,7 +20,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -54,13 +53,9 @@ class Block:
     defined: np.ndarray | None = None
     """Which slots some equation defines. None: all."""
 
-    @cached_property
-    def size(self) -> int:
-        return math.prod(self.shape)
-
-    @cached_property
-    def strides(self) -> tuple[int, ...]:
-        return tuple(math.prod(self.shape[axis + 1 :]) for axis in range(len(self.shape)))
+    def __post_init__(self) -> None:
+        self.size = math.prod(self.shape)
+        self.strides = tuple([math.prod(self.shape[axis + 1 :]) for axis in range(len(self.shape))])
 
     def places(self) -> np.ndarray:
         return np.arange(self.size) if self.defined is None else np.flatnonzero(self.defined)
@@ -125,17 +120,10 @@ class Statement:
     held: bool = False
     """Runs at the start of a step only, not at a Runge-Kutta method's later stages."""
 
-    @cached_property
-    def parts(self) -> list[Node]:
-        return list(walk(self.value))
-
-    @cached_property
-    def reads(self) -> list[Block]:
-        return list({part.block: None for part in self.parts if isinstance(part, Load)})
-
-    @cached_property
-    def functions(self) -> set[str]:
-        return {part.function for part in self.parts if isinstance(part, Call)}
+    def __post_init__(self) -> None:
+        self.parts = parts = list(walk(self.value))
+        self.reads = list({part.block: None for part in parts if type(part) is Load})
+        self.functions = {part.function for part in parts if type(part) is Call}
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from sdflow.support import limits
 
 StageCounter = Callable[[Site, Node], int]
 
+_DEFINED = {name for name, builtin in BUILTINS.items() if builtin.definition}
 _LARGEST_REPEATED = 12  # nodes; a definition may use an argument many times, and calls nest
 
 
@@ -46,7 +47,7 @@ def expand_builtins(
         args = [_affordable(site.inside(node), node, arg) for arg in node.args]
         return expand(site, as_node(definition(scope, *args)))
 
-    return rewrite_equations(spec, expand)
+    return rewrite_equations(spec, expand, containing=_DEFINED)
 
 
 def _affordable(site: Site, node: Call, arg: Node) -> Node:

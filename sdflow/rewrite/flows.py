@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 from sdflow.errors import ModelError
 from sdflow.expr.nodes import Call, Node, Ref, call, is_call
 from sdflow.expr.walk import map_children, transform
-from sdflow.rewrite.conveyors import run_conveyors
 from sdflow.rewrite.definitions import StageCounter, whole_order
 from sdflow.rewrite.helpers import rewrite_equations
 from sdflow.rewrite.non_negative import limit_flows
 from sdflow.rewrite.plumbing import Plumbing
-from sdflow.rewrite.queues import run_queues
-from sdflow.rewrite.slats import Slats, likely_order
 from sdflow.rewrite.wide_outflows import limit_through_totals
 from sdflow.spec import Spec, Stock
+
+if TYPE_CHECKING:
+    from sdflow.rewrite.slats import Slats
 
 
 def make_flows_plain(spec: Spec, stages: StageCounter | None = None) -> Spec:
@@ -24,6 +25,10 @@ def make_flows_plain(spec: Spec, stages: StageCounter | None = None) -> Spec:
     `stages` sizes the belts that need slats. By default they suit the spec's own step and transit times.
     """
     if discrete := {stock.name for stock in spec.of_kind(Stock) if stock.conveyor or stock.queue}:
+        from sdflow.rewrite.conveyors import run_conveyors
+        from sdflow.rewrite.queues import run_queues
+        from sdflow.rewrite.slats import likely_order
+
         plumbing = Plumbing(_with_held(spec, discrete))
         gates, belts = run_conveyors(plumbing, stages or (lambda *asked: whole_order(likely_order(*asked))))
         run_queues(plumbing, gates)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Set
 from dataclasses import dataclass, replace
 
 from sdflow.errors import ModelError
@@ -144,15 +144,21 @@ def _open(node: Node, opened: dict[str, str]) -> Node:
 
 
 def rewrite_equations(
-    spec: Spec, change: Callable[[Site, Node], Node], additions: Additions | None = None
+    spec: Spec,
+    change: Callable[[Site, Node], Node],
+    additions: Additions | None = None,
+    containing: Set[str | type[Node]] | None = None,
 ) -> Spec:
     """Pass each equation through `change`, and then those of the hidden variables that it adds.
 
+    If `change` only concerns some functions or types of node, `containing` them saves time on the rest.
     Conveyors' own expressions are not visited, so rewrite conveyors first.
     """
     additions = additions or Additions(spec)
 
     def rewrite(variable: Variable) -> Variable:
+        if containing and all(containing.isdisjoint(e.contents) for e in variable.equations):
+            return variable
         equations = []
         for equation in variable.equations:
             site = Site(additions, variable, equation)

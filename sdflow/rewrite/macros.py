@@ -33,7 +33,7 @@ def expand_macros(spec: Spec) -> Spec:
             )
         return _instantiate(site, macro, node)
 
-    return rewrite_equations(spec, expand).replace(macros=())
+    return rewrite_equations(spec, expand, containing={MacroCall}).replace(macros=())
 
 
 def _expanded_size(spec: Spec, macro: Macro, sizes: dict[str, int], level: int) -> int:

@@ -113,7 +113,7 @@ class Spec(Frozen):
         raise ModelError(f"there is no variable named '{name}'{hint}")
 
     def dimension(self, name: str) -> Dimension:
-        if found := self.find_dimension(name):
+        if (found := self._dimensions.get(fold(name))) is not None:
             return found
         hint = did_you_mean(name, (dimension.name for dimension in self.dimensions))
         raise ModelError(f"there is no dimension named '{name}'{hint}")

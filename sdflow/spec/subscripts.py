@@ -16,14 +16,12 @@ from sdflow.spec.variables import Equation, Stock, Variable
 def follow(spec: Spec, axis: Axis, running: Sequence[Axis]) -> tuple[int, tuple[str, ...]]:
     """Which of the `running` axes (outermost first) drives `axis`, and its element for each of that one's."""
     wanted = spec.dimension(axis.dimension)
-    candidates = [
-        (place, spec.dimension(other.dimension))
-        for place, other in reversed(list(enumerate(running)))
-        if other.reduced == axis.reduced
-    ]
-    for place, driver in candidates:
-        if driver is wanted:
-            return place, wanted.elements
+    candidates = []
+    for place in reversed(range(len(running))):
+        if running[place].reduced == axis.reduced:
+            if (driver := spec.dimension(running[place].dimension)) is wanted:
+                return place, wanted.elements
+            candidates.append((place, driver))
     # A mapping that names the driver comes before one that only fits its elements, as an alias's do too.
     for place, driver in candidates:
         if _names(wanted, driver) and (elements := _mapped_onto(spec, wanted, driver)):

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
 from typing import Annotated, Literal, Self
 
 from pydantic import Field
 
-from sdflow.expr.nodes import Node, Number, Table, Values
+from sdflow.expr.nodes import Call, Node, Number, Table, Values
+from sdflow.expr.walk import walk
 from sdflow.spec.base import Expr, Frozen, Target
 
 
@@ -32,6 +34,12 @@ class Equation(Frozen):
     """A stock's net rate, where it is not simply its inflows less its outflows."""
     link: FileLink | None = None
     line: int | None = None
+
+    @cached_property
+    def contents(self) -> set[str | type[Node]]:
+        """The functions that it calls, and the types of its other nodes."""
+        trees = (self.expr,) if self.rate is None else (self.expr, self.rate)
+        return {part.function if type(part) is Call else type(part) for tree in trees for part in walk(tree)}
 
 
 class _Variable(Frozen):

@@ -35,6 +35,8 @@ def _unfinished(spec: Spec) -> Iterator[Fault]:
         if any(isinstance(part, Unfinished) for part in walk(node)):
             yield Fault(f"the time setting {name} is unfinished", file=spec.file)
     for variable in (*spec.variables, *(v for macro in spec.macros for v in macro.variables)):
+        if not any(Unfinished in equation.contents for equation in variable.equations):
+            continue
         for part in (part for node in variable.expressions() for part in walk(node)):
             if isinstance(part, Unfinished) and any(_lacks_series(spec, ref) for ref in references(part)):
                 continue  # the cause is told where the series is missing
