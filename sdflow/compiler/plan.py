@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 from sdflow.compiler.schedule import upstream
 from sdflow.compiler.system import Block, Load, Loop, Statement, System
+
+_BY_ADDRESS = ("callback", "gather")
 
 
 @dataclass
@@ -25,6 +27,32 @@ class Plan:
     commit: list[Statement]
     live: set[Block]
     outputs: tuple[Block, ...]
+
+    def statements(self) -> Iterator[Statement]:
+        for phase in (
+            self.early,
+            self.initial,
+            self.late,
+            self.rates,
+            self.remember,
+            self.observe,
+            self.commit,
+        ):
+            yield from phase
+
+    def passing(self) -> set[Block]:
+        """The single values that only serve to compute the rates, afresh at each stage."""
+        found = {
+            s.target.block
+            for s in self.rates
+            if s.target.block.role == "computed" and s.target.block.size == 1
+        }
+        for statement in self.rates:
+            if statement.held or not statement.functions.isdisjoint(_BY_ADDRESS):
+                found -= {statement.target.block, *statement.reads}
+        return found.difference(
+            self.outputs, *(s.reads for s in (*self.remember, *self.observe, *self.commit))
+        )
 
     @cached_property
     def work(self) -> int:

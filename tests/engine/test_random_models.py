@@ -41,14 +41,14 @@ def test_engine_agrees_with_the_reference(plain, method):
 
 
 @settings(max_examples=30)
-@given(models(), st.sampled_from(["euler", "rk4"]))
-def test_a_run_has_the_same_bits_in_any_lane(plain, method):
+@given(models(), st.sampled_from(["euler", "rk4"]), st.booleans())
+def test_a_run_has_the_same_bits_in_any_lane(plain, method, only_stocks):
     model, values = plain.build(), np.linspace(-2, 2, 37)
-    together, _ = Batches(read_request(model.spec, None, {"method": method}), ["p0"], [0]).run(
-        values[:, None]
-    )
+    outputs = list(plain.stocks) if only_stocks else None  # then the rest stays in registers
+    request = read_request(model.spec, None, {"method": method})
+    together, _ = Batches(request, ["p0"], [0], outputs).run(values[:, None])
     for run in (0, 13, 36):
-        alone = model.run({"p0": values[run]}, method=method).to_frame().to_numpy()
+        alone = model.run({"p0": values[run]}, outputs=outputs, method=method).to_frame().to_numpy()
         np.testing.assert_array_equal(together[:, :, run].T, alone)
 
 

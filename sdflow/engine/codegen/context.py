@@ -11,8 +11,8 @@ MOST_LANES = 32
 _FIELDS = {
     "i64": "step last_step step_limit halt heap_size next_save column_count column_stride save_stride"
     " varied_count run_stride batch_count tries history_size history_stride",
-    "ptr": "tables integers heap rings callback save_steps save_parts save_times columns out check varied"
-    " values history log",
+    "ptr": "tables segments integers heap rings callback save_steps save_parts save_times columns out check"
+    " varied values history log",
     # The clock. Time is (origin + step * tick) / divisor, which makes 3 steps of 0.1 exactly 0.3.
     # It comes last, with room after it for lanes that have their own.
     "double": "rtol atol target end most_steps start stop dt save_every half_step"

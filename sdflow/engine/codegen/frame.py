@@ -6,10 +6,9 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
-from functools import partial
 
 from sdflow.compiler.plan import Plan
-from sdflow.compiler.system import Events, Statement, System
+from sdflow.compiler.system import Block, Events, Statement, System
 from sdflow.engine.codegen.context import ARGUMENTS, ContextCode
 from sdflow.engine.codegen.ir import Function, Module, Operand, Value
 from sdflow.engine.codegen.patterns import Patterns
@@ -47,6 +46,8 @@ class Frame:
             self.code.leave(self.code.constant(result, "i64"))
 
     def set_time(self, steps_ahead: Operand = 0) -> None:
+        if not self.code.module.keeps_time:
+            return
         context = self.context
         step = context["step"].cast("sitofp", "double")
         ticks = step + steps_ahead if steps_ahead else step
@@ -81,14 +82,15 @@ class Kernel:
     reserved: int = 0
     patterns: Patterns | None = None
     """For a large model."""
+    passing: set[Block] = field(default_factory=set)
+    """What only the rates read, and so need never reach its slot."""
 
     def define(self, phase: str, statements: Sequence[Statement]) -> None:
-        define = (
-            self.patterns.define_phase
-            if self.patterns
-            else partial(define_phase, self.module, self.resources)
-        )
-        self.phases[phase] = define(phase, statements)
+        if self.patterns:
+            self.phases[phase] = self.patterns.define_phase(phase, statements)
+        else:
+            passing = self.passing if phase == "rates" else set()
+            self.phases[phase] = define_phase(self.module, self.resources, phase, statements, passing)
 
     def entry(self, name: str) -> AbstractContextManager[Frame]:
         self.entries.append(name)

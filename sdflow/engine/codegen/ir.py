@@ -28,6 +28,7 @@ _INSTRUCTIONS = {
     },
     "i1": {"&": "and", "|": "or", "^": "xor"},
 }
+_MOST_UNROLLED = 6
 
 
 def _operator(symbol: str, reflected: bool = False) -> Callable[[Value, Operand], Value]:
@@ -91,17 +92,26 @@ class Value:
         mask = f"<{code.module.lanes} x i32> zeroinitializer"
         return code.pure(f"shufflevector {first.typed}, {vector} poison, {mask}", self.kind, True)
 
+    def mask(self) -> Value:
+        """A wide condition as an integer with a bit for each lane."""
+        integer = f"i{self.code.module.lanes}"
+        return self.code.pure(f"bitcast {self.typed} to {integer}", integer).cast("zext", "i64")
+
     def in_no_lane(self) -> Value:
         """Whether a wide condition is false in all lanes."""
-        integer = f"i{self.code.module.lanes}"
-        mask = self.code.pure(f"bitcast {self.typed} to {integer}", integer)
-        return self.code.pure(f"icmp eq {mask.typed}, 0", "i1")
+        return self.mask().equals(0)
 
     def in_any_lane(self) -> Value:
         return ~self.in_no_lane() if self.wide else self
 
-    def lane(self, number: int) -> Value:
-        return self.code.pure(f"extractelement {self.typed}, i32 {number}", self.kind) if self.wide else self
+    def lane_count(self) -> Value:
+        """In how many lanes a wide condition holds."""
+        self.code.module.functions["llvm.ctpop"] = "declare i64 @llvm.ctpop.i64(i64)"
+        return self.code.call("llvm.ctpop.i64", self.mask(), kind="i64")
+
+    def lane(self, number: Value | int) -> Value:
+        place = self.code.constant(number, "i64")
+        return self.code.pure(f"extractelement {self.typed}, {place.typed}", self.kind) if self.wide else self
 
 
 Operand = Value | float
@@ -112,6 +122,8 @@ class Module:
     lanes: int
     own_times: bool = False
     """Each lane is at a time of its own."""
+    keeps_time: bool = True
+    """Something reads the context's time."""
     functions: dict[str, str] = field(default_factory=dict)
 
     def type(self, kind: str, wide: bool) -> str:
@@ -318,6 +330,24 @@ class Function:
             self.lines[first_phi + i] = f"{value.name} = phi {value.type} {incoming}"
         self._enter(after)
         iteration.values = (following if is_whole else current)[1:]
+
+    def each(self, extent: int) -> Iterator[Value | int]:
+        """The counts for a body that is written once, or a few times over to save the loop's own work."""
+        if extent <= _MOST_UNROLLED:
+            yield from range(extent)
+        else:
+            with self.loop(extent) as iteration:
+                yield iteration.count
+
+    @contextmanager
+    def lanes_where(self, condition: Value) -> Iterator[Value]:
+        """Run the body with the number of each lane in which a wide condition holds."""
+        self.module.functions["llvm.cttz"] = "declare i64 @llvm.cttz.i64(i64, i1)"
+        with self.loop(self.module.lanes, [condition.mask()]) as iteration:
+            waiting = iteration.values[0]
+            iteration.until(waiting.equals(0))
+            yield self.call("llvm.cttz.i64", waiting, self.constant(1, "i1"), kind="i64")
+            iteration.values = [waiting & (waiting - 1)]
 
 
 def subroutine(body: Callable[..., Value]) -> Callable[..., Value]:

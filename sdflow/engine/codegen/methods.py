@@ -17,8 +17,8 @@ Method = Callable[[Frame, int, int, Operand], None]
 
 def euler(frame: Frame, n: int, scratch: int, part: Operand) -> None:
     dt = (frame.context["dt"] * part).widened()
-    with frame.code.loop(n) as state:
-        frame[state.count] = frame[state.count] + dt * frame[state.count + n]
+    for i in frame.code.each(n):
+        frame[i] = frame[i] + dt * frame[i + n]
 
 
 @dataclass(frozen=True)
@@ -34,11 +34,13 @@ class RungeKutta:
         for stage, weight in enumerate(self.weights):
             last = stage == len(self.nodes)
             stride = (dt / sum(self.weights) if last else dt * self.nodes[stage]).widened()
-            with frame.code.loop(n) as state:
-                i = state.count
+            for i in frame.code.each(n):
                 origin, rate = frame[i + scratch if stage else i], frame[i + n]
                 total = frame[i + scratch + n] + weight * rate if stage else weight * rate
-                frame[i + scratch], frame[i + scratch + n] = origin, total
+                if not stage:
+                    frame[i + scratch] = origin
+                if not last:
+                    frame[i + scratch + n] = total
                 frame[i] = origin + stride * (total if last else rate)
             if not last:
                 frame.set_time(self.nodes[stage] * part)

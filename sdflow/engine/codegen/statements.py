@@ -5,13 +5,14 @@ from __future__ import annotations
 import itertools
 import math
 import operator
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence, Set
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 
 from sdflow.compiler.system import Address, Block, Load, Loop, Place, Routine, Statement, TableAt
-from sdflow.engine.codegen import history, runtime
+from sdflow.compiler.work import passes
+from sdflow.engine.codegen import history, lookups, runtime
 from sdflow.engine.codegen.context import ARGUMENTS, ContextCode
 from sdflow.engine.codegen.ir import Function, Module, Value
 from sdflow.engine.codegen.operations import (
@@ -44,6 +45,8 @@ class Resources:
     integers: list[int] = field(default_factory=list)
     rings: dict[Block, int] = field(default_factory=dict)
     callbacks: list[Statement] = field(default_factory=list)
+    segments: int = 0
+    """How many calls of tables keep their lanes' segments."""
     places: dict[Sequence[int], int] = field(default_factory=dict)
 
     def place_of(self, integers: Sequence[int]) -> int:
@@ -54,17 +57,25 @@ class Resources:
 
 
 def define_phase(
-    module: Module, resources: Resources, name: str, statements: Sequence[Statement]
+    module: Module,
+    resources: Resources,
+    name: str,
+    statements: Sequence[Statement],
+    passing: Set[Block] = frozenset(),
 ) -> list[str]:
-    """Define functions that run the statements, the held ones only if their number is not 0."""
-    sizes = itertools.accumulate(len(statement.parts) for statement in statements)
+    """Define functions that run the statements, the held ones only if their number is not 0.
+
+    If one function does, the `passing` blocks stay in its registers.
+    """
+    sizes = list(itertools.accumulate(len(statement.parts) for statement in statements))
+    passing = passing if max(sizes, default=0) < _NODES_PER_FUNCTION else frozenset()
     names = []
     for part, pairs in itertools.groupby(
         zip(statements, sizes, strict=True), lambda p: p[1] // _NODES_PER_FUNCTION
     ):
         names.append(f"{name}.{part}")
         with module.function(names[-1], "void", ARGUMENTS) as code:
-            emitter = Emitter(code, resources)
+            emitter = Emitter(code, resources, passing)
             for held, group in itertools.groupby((statement for statement, _ in pairs), lambda s: s.held):
                 with ExitStack() as stack:
                     if held:
@@ -75,20 +86,28 @@ def define_phase(
 
 
 class Emitter:
-    def __init__(self, code: Function, resources: Resources) -> None:
-        self.code, self.resources = code, resources
+    def __init__(self, code: Function, resources: Resources, passing: Set[Block] = frozenset()) -> None:
+        self.code, self.resources, self.passing = code, resources, passing
+        self.registers: dict[Block, Value] = {}
         self.slots, self.context = code.arguments[0], ContextCode(code.arguments[1])
         self.counts: dict[int, Value | int] = {}
         self.writes: dict[Block, int] = {}
         """How often each block has been written in a way that outdates the values known of it."""
         self.calls = 0
         """Of tables, in lanes. A call empties the registers, and loading again beats saving them."""
+        self.runs_once = False
+        """The statement being written computes one value, and so gives each of its tables one input."""
 
     def slot(self, place: Value | int) -> Value:
         return self.code.offset(self.slots, place, wide=self.code.wide)
 
     def statement(self, statement: Statement) -> None:
         code, target, value = self.code, statement.target, statement.value
+        self.runs_once = passes(statement) == 1 and statement.functions.isdisjoint(_REDUCTIONS)
+        if target.block in self.passing:
+            self.counts.update(dict.fromkeys(range(len(statement.loops)), 0))
+            self.registers[target.block] = self.number(value)
+            return
         if is_call(value, "callback"):
             self._routine(statement)
             self._outdate(target.block)
@@ -162,6 +181,8 @@ class Emitter:
         return total + base if base else total
 
     def _load(self, load: Load) -> Value:
+        if load.block in self.registers:
+            return self.registers[load.block]
         code, place = self.code, self._place(load.at, load.block.offset)
         key = (place if isinstance(place, int) else place.name, self.writes.get(load.block, 0), self.calls)
         if key not in code.known:
@@ -225,12 +246,7 @@ class Emitter:
     def _access(self, function: str, source: Node, argument: Node, missing: Node | None = None) -> Value:
         code = self.code
         if isinstance(source, TableAt):
-            x = self.number(argument)
-            entry = code.offset(self.context.steady("tables"), 2 * self._place(source.at))
-            self.calls += code.wide
-            if function == "interpolate":
-                return runtime.interpolate(entry, x)
-            return runtime.TABLE_FUNCTIONS[function](code.load(entry, "ptr"), x)
+            return self._look_up(function, self._place(source.at), self.number(argument))
         assert isinstance(source, Load)
         if missing is None:
             return runtime.read_slots(*self._ring_place(source, argument))
@@ -240,6 +256,18 @@ class Emitter:
         return code.select(
             inside, runtime.read_slots(self.slot(source.block.offset), safe), self.number(missing)
         )
+
+    def _look_up(self, function: str, reading: Value | int, x: Value) -> Value:
+        code, resources = self.code, self.resources
+        entry = code.offset(self.context.steady("tables"), 2 * reading)
+        self.calls += code.wide
+        if function != "interpolate":
+            return lookups.TABLE_FUNCTIONS[function](code.load(entry, "ptr"), x)
+        if not (x.wide and self.runs_once and isinstance(reading, int)):  # a pattern's is a Value
+            return lookups.interpolate(entry, x)
+        kept = code.offset(self.context.steady("segments"), lookups.SEGMENT * resources.segments, wide=True)
+        resources.segments += 1
+        return lookups.interpolate_near(entry, kept, x, self.context.steady("step"))
 
     def _ring_place(self, ring: Load, place: Node) -> tuple[Value, Value]:
         """The start of one element's buffer, and the place in it."""

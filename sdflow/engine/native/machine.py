@@ -12,6 +12,7 @@ import numpy as np
 from sdflow.compiler.system import Block, Load, Routine
 from sdflow.engine.codegen.context import CALLBACK, LISTEN, Context
 from sdflow.engine.codegen.history import GROW, doubled, record_size
+from sdflow.engine.codegen.lookups import SEGMENT
 from sdflow.engine.inputs.timeline import Timeline
 from sdflow.engine.native.program import Program
 from sdflow.engine.native.tables import TableSet
@@ -21,7 +22,7 @@ from sdflow.spec.model import ADAPTIVE_METHODS
 from sdflow.support import limits
 
 _FIRST_RECORDS = 16
-_OWN_ARRAYS = ("heap", "rings", "check", "history")
+_OWN_ARRAYS = ("heap", "rings", "check", "history", "segments")
 _NEVER = np.array([-1], dtype=np.int64)
 SLICE_SECONDS = 0.05  # machine code cannot be interrupted, so it returns this often
 
@@ -81,6 +82,9 @@ class Machine:
 
     def use_tables(self, tables: TableSet) -> None:
         self.tables = tables
+        segments = aligned(SEGMENT * self.program.resources.segments, self.program.lanes)
+        segments[:] = np.nan
+        self.point(segments=segments)
         self.point(tables=np.column_stack([tables.addresses, np.zeros_like(tables.addresses)]))
 
     def record(self, columns: np.ndarray, out: np.ndarray) -> None:

@@ -7,11 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from sdflow.compiler.order import interleaved
-from sdflow.compiler.plan import Plan, make_plan
+from sdflow.compiler.plan import make_plan
 from sdflow.compiler.system import Block, System
 from sdflow.engine.codegen.frame import Kernel
 from sdflow.engine.codegen.ir import Module
 from sdflow.engine.codegen.kernel import emit_kernel
+from sdflow.engine.codegen.lookups import SEGMENT
+from sdflow.engine.codegen.methods import METHODS
 from sdflow.engine.codegen.patterns import Patterns
 from sdflow.engine.native.jit import MachineCode, vector_width
 from sdflow.expr.nodes import Number
@@ -43,10 +45,15 @@ class Program:
             watched += [*system.rates, system.network.key]
         self.plan = make_plan(system, outputs, watched)
         slots = sum(block.size for block in self.plan.live) + 10 * system.state_count * controls_error
+        slots += SEGMENT * sum("interpolate" in statement.functions for statement in self.plan.rates)
         self.lanes = _lanes(slots) if batched else 1
         module = Module(self.lanes, own_times=controls_error or method == "gillespie")
         kernel = Kernel(system, self.plan, method, module, system.events if solves else None, between_steps)
-        if _nodes(self.plan) > (_MOST_PLAIN_NODES_IN_LANES if batched else _MOST_PLAIN_NODES):
+        if batched and method in METHODS and not system.events:  # nothing looks in on these runs
+            kernel.passing = self.plan.passing()
+            module.keeps_time = any(s.functions & {"time", "callback"} for s in self.plan.statements())
+        nodes = sum(len(statement.parts) for statement in self.plan.statements())
+        if nodes > (_MOST_PLAIN_NODES_IN_LANES if batched else _MOST_PLAIN_NODES):
             runs = _LIKELY_BATCHES if batched else _LIKELY_RUNS
             kernel.patterns = Patterns(module, kernel.resources, runs, _likely_steps(system))
         elif batched and len(self.plan.rates) >= _FEWEST_INTERLEAVED:
@@ -68,11 +75,6 @@ class Program:
     @cached_property
     def integers(self) -> np.ndarray:
         return np.array(self.resources.integers, dtype=np.int64)
-
-
-def _nodes(plan: Plan) -> int:
-    phases = (plan.early, plan.initial, plan.late, plan.rates, plan.remember, plan.observe)
-    return sum(len(statement.parts) for phase in phases for statement in phase)
 
 
 def _likely_steps(system: System) -> float:

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from sdflow.compiler.system import System
-from sdflow.engine.codegen.runtime import ROW, SLOPE, THRESHOLD, X, Y
+from sdflow.engine.codegen.lookups import ROW, SLOPE, THRESHOLD, X, Y
 from sdflow.expr.nodes import NA, Table
 
 # A time that rounding left a hair to the wrong side of a point still counts as that point.

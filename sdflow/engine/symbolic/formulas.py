@@ -16,7 +16,7 @@ from sdflow.compiler.elements import points_of
 from sdflow.compiler.labels import slot_label
 from sdflow.compiler.schedule import upstream
 from sdflow.compiler.system import Address, Block, Load, Loop, Place, TableAt
-from sdflow.engine.codegen.runtime import ROW, SLOPE, THRESHOLD, X, Y
+from sdflow.engine.codegen.lookups import ROW, SLOPE, THRESHOLD, X, Y
 from sdflow.engine.native.tables import segments
 from sdflow.engine.simulation import Simulation
 from sdflow.errors import ModelError, SdflowError

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.interpolate import interp1d
 
 import sdflow as sd
 from sdflow.engine import Batches, read_request
@@ -56,3 +57,23 @@ def test_an_input_that_wanders_finds_its_row_from_the_last_one(count):
     expected = np.interp(0.5 + 0.7 * np.sin(np.outer(paces, np.arange(61))), x, y)
     np.testing.assert_allclose(together, expected, atol=1e-11)
     np.testing.assert_array_equal(together[0], model.run()["y"])
+
+
+@pytest.mark.filterwarnings("ignore:.*diverged")
+@pytest.mark.parametrize("mode", ["linear", "extrapolate", "backward", "forward"])
+@pytest.mark.parametrize("count", [2, 6, 40])
+def test_runs_that_drift_leap_and_land_on_points_each_read_their_own_row(mode, count):
+    random = np.random.default_rng(count)
+    x, y = np.arange(count) / (count - 1), random.normal(size=count)
+    paths = np.cumsum(random.normal(0, 0.02, (70, 50)), axis=1) + random.uniform(0, 1, (70, 1))
+    leaps = random.uniform(size=paths.shape) < 0.05
+    leaps[:, 20:30] = True
+    paths[leaps] = random.choice([*x, -3, 4, -1e300, 1e300, 0.31, 0.77], leaps.sum())
+    model = sd.Model(stop=49)
+    given = model.lookup("paths", np.column_stack([np.arange(paths.size), paths.ravel()]), mode="backward")
+    table = model.lookup("table", np.column_stack([x, y]), mode=mode)
+    model.aux("y", table(given(50 * model.parameter("path", 0) + sd.TIME)))
+    kind = {"backward": "previous", "forward": "next"}.get(mode, "linear")
+    ends = "extrapolate" if mode == "extrapolate" else (y[0], y[-1])
+    expected = interp1d(x, y, kind, bounds_error=False, fill_value=ends)(paths)
+    np.testing.assert_allclose(sd.sweep(model, {"path": range(70)})["y"], expected, rtol=1e-12, atol=1e-12)
