@@ -7,6 +7,7 @@ import os
 import signal
 import sys
 import tempfile
+import time
 import traceback
 import warnings
 from collections import Counter
@@ -16,16 +17,24 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 
 import sdflow as sd
+from sdflow.expr.names import element_label
+from sdflow.spec.subscripts import target_elements
 
 
 class OutOfTime(BaseException):
     pass
 
 
+def first_element(m, name):
+    variable = m.spec.variable(name)
+    return element_label(name, (target_elements(m.spec, t)[0] for t in variable.equations[0].subscripts))
+
+
 def features(m, folder):
     name, value = next(((n, v) for n, v in m.parameters.items() if 0 < v < 1e30), ("no constant", 1))
-    stocks = [n for n in m if m[n].kind == "stock" and not m[n].dims] or ["no stock"]
-    stock, span = stocks[0], (0.9 * value, 1.1 * value)
+    stocks = sorted((n for n in m if m[n].kind == "stock"), key=lambda n: len(m[n].dims)) or ["no stock"]
+    whole, span = stocks[0], (0.9 * value, 1.1 * value)
+    stock = first_element(m, whole) if whole in m else whole
     vary = {name: sd.Uniform(*span)}
 
     def data():
@@ -38,7 +47,7 @@ def features(m, folder):
 
     def edited():
         copy = m.copy()
-        copy.rename(stock, "another name")
+        copy.rename(whole, "another name")
         copy.set({name: span[0]})
         copy.event("nudge", {"another name": "0.9 * another_name"}, at=m.run(outputs=[]).times[1])
         return copy.run(outputs=[]).events
@@ -72,11 +81,13 @@ def features(m, folder):
         "map": lambda: str(sd.equilibria(m, starts=20, discrete=True)),
         "bifurcation": lambda: str(sd.bifurcation(m, name, span, starts=20, cycles=True)),
         "cycle": lambda: str(sd.cycle(m)),
-        "r0": lambda: str(sd.r0(m, [stock], m[stock].causes[:1])),
+        "r0": lambda: str(sd.r0(m, [whole], m[whole].causes[:1])),
     }.items()
 
 
 def attempt(action, seconds):
+    """The outcome, and the action's result or what went wrong."""
+
     def give_up(*_):
         raise OutOfTime
 
@@ -84,10 +95,11 @@ def attempt(action, seconds):
     signal.setitimer(signal.ITIMER_PROF, seconds)
     try:
         return "answered", action()
-    except sd.SdflowError:
-        return "refused", None
-    except OutOfTime:
-        return "slow", None
+    except sd.SdflowError as error:
+        return "refused", str(error)[:300]
+    except OutOfTime as error:
+        ours = (frame for frame in traceback.extract_tb(error.__traceback__) if "sdflow" in frame.filename)
+        return "slow", "in " + " > ".join(dict.fromkeys(frame.name for frame in ours))
     except Exception:
         return "crashed", traceback.format_exc(limit=-3)
     finally:
@@ -95,14 +107,26 @@ def attempt(action, seconds):
         plt.close("all")
 
 
-def sweep(seconds, path):
+def sweep(given, path):
+    """Returns the count of each outcome."""
     warnings.simplefilter("ignore")
-    outcome, model = attempt(lambda: sd.load(path), 100 * seconds)
-    if outcome != "answered":
-        return path, [("load", outcome, model)]
-    with tempfile.TemporaryDirectory() as folder:
-        tried = [(name, *attempt(action, seconds)) for name, action in features(model, Path(folder))]
-    return path, [(name, outcome, text if outcome == "crashed" else None) for name, outcome, text in tried]
+    counts = Counter()
+
+    def tried(name, action, seconds):
+        began = time.process_time()
+        outcome, result = attempt(action, seconds)
+        counts[outcome] += 1
+        if given.verbose or outcome in ("crashed", "slow"):
+            took = f"{time.process_time() - began:.1f} s"
+            print(path.name, name, outcome, took, "" if outcome == "answered" else result, flush=True)
+        return result if outcome == "answered" else None
+
+    if (model := tried("load", lambda: sd.load(path), 100 * given.seconds)) is not None:
+        with tempfile.TemporaryDirectory() as folder:
+            for name, action in features(model, Path(folder)):
+                if not given.only or name in given.only:
+                    tried(name, action, given.seconds)
+    return counts
 
 
 def main():
@@ -112,19 +136,14 @@ def main():
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--seconds", type=float, default=4, help="of processor time, for each feature")
     parser.add_argument("--processes", type=int)
+    parser.add_argument("--only", nargs="+", help="these features")
+    parser.add_argument("--verbose", action="store_true", help="list the answers and refusals too")
     given = parser.parse_args()
     if not (paths := given.models):
         with (Path(os.environ["SDFLOW_CORPUS"]) / "cases.tsv").open(encoding="utf-8") as file:
             paths = [Path(file.name).parent / case["model"] for case in csv.DictReader(file, delimiter="\t")]
-    counts = Counter()
     with multiprocessing.Pool(given.processes) as pool:
-        for path, tried in pool.imap_unordered(
-            partial(sweep, given.seconds), paths[given.first :: given.every]
-        ):
-            counts.update(outcome for _, outcome, _ in tried)
-            for name, outcome, text in tried:
-                if outcome in ("crashed", "slow"):
-                    print(path.name, name, outcome, text or "", flush=True)
+        counts = sum(pool.imap_unordered(partial(sweep, given), paths[given.first :: given.every]), Counter())
     print(", ".join(f"{count} {outcome}" for outcome, count in counts.items()))
     return bool(counts["crashed"])
 
