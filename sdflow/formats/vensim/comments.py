@@ -7,7 +7,9 @@ from collections.abc import Iterator
 
 _KEPT_OR_COMMENT = re.compile(
     r"""("(?:[^"\\\n]|\\.)*"|:IS:(?:[\s,;]*+'[^'\n]*')+|\[[^\[\]{}\n]*\])"""
-    r"|\{[^{}]*\}|!.*|~[^~|]*~[^|]*\||~.*"
+    r"|\{[^{}]*\}|!.*"
+    # A model's `~ units ~ comment |` may span lines, but must not reach into the next entry's.
+    r"|~\s*+[^~|=\n]*+\s*+~[^~|]*+(?:~\s*+:SUP[^~|]*+)?\||~.*"
     r"|^[ \t]*:(?!NA:|IS:)[A-Z].*",  # :COMMENT, and the optimiser's :COMSYS and options
     re.IGNORECASE | re.MULTILINE,
 )

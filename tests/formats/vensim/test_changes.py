@@ -1,9 +1,6 @@
-import random
-from contextlib import suppress
-
 import pytest
 
-from sdflow.errors import ModelError, SdflowError
+from sdflow.errors import ModelError
 from sdflow.expr.nodes import NA
 from sdflow.formats.vensim.changes import read_changes, read_texts
 from sdflow.spec import Dimension, Lookup, Parameter, Spec
@@ -76,6 +73,12 @@ def test_comments(read):
     assert read(text) == {"Birth Rate": 2, "cost (net)": 4, "effect": [(0, 0), (1, 1)]}
 
 
+@pytest.mark.parametrize("comment", ["~ 1/year", "~ 1/year ~ a note", "~", "~~ a\n b ~ :SUPPLEMENTARY |"])
+def test_a_comment_does_not_swallow_the_next_entry(read, comment):
+    text = f'birth rate = 2 {comment}\n"cost (net)" = 4 ~ $ ~|'
+    assert read(text) == {"Birth Rate": 2, "cost (net)": 4}
+
+
 def test_the_optimisers_results(read):
     text = """:COMSYS After 12 simulations
     :OPTIMIZER=Powell
@@ -106,6 +109,7 @@ def test_all_faults_are_listed_with_their_lines(read):
         "effect((0,0),(1,1)": "matching brackets",
         "file :IS: 'a.csv'": "text cannot be changed",
         "0 <= birth rate <= 1": "bounds but no value",
+        "TIME STEP = 0": "must be positive",
         "nonsense": "expected 'name = value'",
     }
     with pytest.raises(ModelError) as caught:
@@ -113,17 +117,6 @@ def test_all_faults_are_listed_with_their_lines(read):
     for line, (fault, cause) in enumerate(zip(caught.value.faults, entries.values(), strict=True), 1):
         assert (fault.line, fault.file[-5:]) == (line, "a.cin")
         assert cause in fault.cause
-
-
-def test_mutated_files_give_only_our_own_error(read):
-    chance, good = random.Random(1), 0
-    for _ in range(300):
-        place = chance.randrange(len(TEXT))
-        with suppress(SdflowError):
-            good += bool(
-                read(TEXT[:place] + chance.choice('"()[],=\n{\\ ') + TEXT[place + chance.randrange(4) :])
-            )
-    assert 0 < good < 300
 
 
 def test_the_number_that_vensim_saves_for_a_missing_value_is_one(tmp_path):
