@@ -21,7 +21,7 @@ from sdflow.spec import Lookup, Variable
 from sdflow.support.wording import listed
 
 if TYPE_CHECKING:
-    from sdflow.formats.tables import Sheet, Workbooks
+    from sdflow.formats.tables import Shape, Sheet, Workbooks
 
 Line = list[float | None]
 """The values along a row or a column. None stands for a blank or text."""
@@ -82,15 +82,24 @@ class _Imports:
         used: list[str] = []
         unused: list[str] = []
         source = self.workbooks.sheet(path, worksheet) if worksheet else path
-        wanted = Wanted(lambda name: self.changes.shape(_split_option(name, _FILLINGS)[0]))
-        for label, series in read_series(source, self.library.encoding, wanted).items():
+        for label, series in read_series(source, self.library.encoding, Wanted(self._shape)).items():
             name, mode = _split_option(label, _FILLINGS)
             is_allowed = only is None or fold(unquote(name.partition("[")[0])) in only
-            (used if is_allowed and self.changes.drive(name, *series, mode) else unused).append(label)
+            try:
+                (used if is_allowed and self.changes.drive(name, *series, mode) else unused).append(label)
+            except ModelError as error:
+                raise ModelError(f"in {path.name}, under '{label}': {error}") from None
         if unused:
             kind = "auxiliary or flow" if only is None else "interpolated series of this export"
             self.faults.warn(f"these series in {path.name} match no {kind}: {listed(unused)}")
         return used
+
+    def _shape(self, heading: str) -> Shape | None:
+        """Of what a series' heading names. In `name[a]:b` that is one element."""
+        name, mode = _split_option(heading, _FILLINGS)
+        if mode and name.endswith("]") and (array := self.changes.shape(name.partition("[")[0])):
+            return array._replace(dims=())
+        return self.changes.shape(name)
 
     def parameters(self, path: Path, tag: Tag) -> list[str]:
         """Set constants, initial values, arrays and graphical functions. Returns the labels that changed."""
@@ -98,6 +107,8 @@ class _Imports:
         across = tag.get("orientation", "").lower() == "horizontal"
         blocks = [(*_split_option(label, "xy"), lines) for label, lines in _blocks(sheet, across)]
         places = {fold(name): lines[0] for name, axis, lines in blocks if axis == "x"}
+        if not blocks:
+            self.faults.warn(f"nothing is imported from {path.name}, which has no name with values", tag)
         changed = []
         for name, axis, lines in blocks:
             try:

@@ -128,3 +128,27 @@ def test_saved_controls_replace_equations():
     with pytest.warns(sd.SdflowWarning, match="k = 3"):
         got = run(aux("k", 1), aux("a", "7, 8", dims=["n"]), top=controls + dimensions(n=2))
     assert (got["k"][0], got["a[1]"][0], got["a[2]"][0]) == (3, 7, 5)
+
+
+def test_an_elements_series_takes_a_letter_too(imported):
+    text, towns = "Time,a[east]:b,a[west]\n0,1,1\n4,5,5", aux("a", 0, dims=["town"])
+    assert imported(text, towns, link='isee:timevarying="true"') == {
+        "a[east]": [1, 1, 1, 1, 5],
+        "a[west]": [1, 2, 3, 4, 5],
+    }
+    with pytest.raises(sd.ModelError, match=r"in\.csv, under 'a\[north\]'"):
+        imported("Time,a[north]\n0,1", towns, link='isee:timevarying="true"')
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [("g:x,g:y\n2,1\n1,2", r"in\.csv: its x values must rise"), ("g", "nothing is imported")],
+)
+def test_an_import_that_cannot_be_used_names_its_file(imported, text, warning):
+    with pytest.warns(sd.SdflowWarning, match=warning):
+        assert imported(text, aux("g", "TIME", CURVE))["g"] == [0] * 5
+
+
+def test_outside_its_times_a_series_falls_back_on_an_earlier_one(imported):
+    text = "Time,k,k:i\n0,1,\n1,,8\n2,,9\n4,5,"
+    assert imported(text, aux("k", 0), link='isee:timevarying="true"')["k"] == [1, 8, 9, 4, 5]
