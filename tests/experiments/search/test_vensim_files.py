@@ -90,6 +90,11 @@ def test_a_policy_payoff_adds_up_every_step(model, write, tmp_path):
         ("0<=top<=1", "*CR\ny[n]|seen[n]/1", r"\*CR is not supported"),
         ("0<=top<=1", "gain/1", "expected a type"),
         ("0<=top<=1", "*P\ngain", "expected 'variable/weight'"),
+        (":SEED=1", "*P\ngain/1", r"file\.voc: it names no constant"),
+        ("0<=top<=1,5", "*P\ngain/1", "line 1: the bound '1,5'.*decimals with a point"),
+        ("0<=top<=w[site]", "*P\ngain/1", "line 1: .*neither a number nor one constant"),
+        ("0<=top=1e999<=1", "*P\ngain/1", "line 1: '1e999' is too large"),
+        ("0<=top<=1", "*CG\ny[n]|seen[n]/0", "line 2: .*must be positive"),
         ("0<=top<=1", "*P", "no payoff element"),
         ("0<=top<=1", "*C\ngain|top/1", "not a data variable"),
         ("0<=top<=1", "*C\ngain/1", "names no data variable"),
@@ -98,6 +103,14 @@ def test_a_policy_payoff_adds_up_every_step(model, write, tmp_path):
 def test_mistakes(model, write, control, payoff, message):
     with pytest.raises(sd.ModelError, match=message):
         sd.optimize(model, write("voc", control), maximize=write("vpd", payoff))
+
+
+def test_the_models_encoding_serves_its_control_files(tmp_path):
+    (tmp_path / "m.mdl").write_text(MDL.replace("top", "предел"), "cp1251")
+    (tmp_path / "m.voc").write_text("0<=предел<=1", "cp1251")
+    SEEN.to_csv(tmp_path / "seen.csv")
+    spec = sd.load(tmp_path / "m.mdl", data=[tmp_path / "seen.csv"], encoding="cp1251").spec
+    assert read_search_control(tmp_path / "m.voc", spec, float).bounds == {"предел": (0, 1)}
 
 
 def test_files_that_vensim_wrote(corpus):
