@@ -366,17 +366,14 @@ class Builder(Declarer):
 
     def __getitem__(self, name: str) -> Any:
         """The handle of a variable or dimension, for use in further equations."""
-        name, variables = str(name_of(name)), self._variables()
-        if found := next((v for v in variables if fold(v.name) == fold(name)), None):
+        if found := self._find(name := str(name_of(name))):
             return self._handle(found.name, found.kind)
         if dimension := self._base.find_dimension(name):
             return Dimension(dimension.name, dimension.elements)
-        raise ModelError(
-            f"there is no variable named '{name}'{did_you_mean(name, (v.name for v in variables))}"
-        )
+        raise self._unknown(name)
 
     def __contains__(self, name: object) -> bool:
-        return any(fold(variable.name) == fold(str(name_of(name))) for variable in self._variables())
+        return self._find(str(name_of(name))) is not None
 
     def __iter__(self) -> Iterator[str]:
         return (variable.name for variable in self._variables() if not variable.hidden)
@@ -386,6 +383,13 @@ class Builder(Declarer):
 
     def _variables(self) -> list[Declared]:
         return [*self._base.variables, *(declaration.variable for declaration in self._declarations)]
+
+    def _find(self, name: str) -> Declared | None:
+        key, declared = fold(name), (declaration.variable for declaration in self._declarations)
+        return self._base.find(name) or next((v for v in declared if fold(v.name) == key), None)
+
+    def _unknown(self, name: str) -> ModelError:
+        return ModelError(f"there is no variable named '{name}'{did_you_mean(name, self)}")
 
     def _change(self, **changes: object) -> None:
         self._base, self._spec = self._base.replace(**changes), None

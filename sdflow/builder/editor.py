@@ -245,7 +245,9 @@ class Editor(Builder):
         return faults
 
     def _named(self, name: Name) -> spec.Variable:
-        return self._base.replace(variables=tuple(self._variables())).variable(str(name_of(name)))
+        if found := self._find(text := str(name_of(name))):
+            return found
+        raise self._unknown(text)
 
     def _define(self, name: str, value: Any, keeps_rest: bool = True) -> None:
         """Give a variable other equations. With `keeps_rest`, elements that a dict leaves out keep theirs."""
