@@ -40,13 +40,16 @@ def labels_of(outputs: Outputs) -> tuple[str, ...]:
     return tuple(map(label_of, outputs if several else [outputs]))  # type: ignore[arg-type]
 
 
-def select(spec: Spec, key: Any) -> Selection:
+def select(spec: Spec, key: Any, suggest: bool = True) -> Selection:
+    """In a large model, to `suggest` a name for an unknown one takes a twentieth of a second."""
     label = label_of(key).strip()
     name, parts = label, []
     if not spec.find(label) and label.endswith("]") and "[" in label:
         name, _, inside = label[:-1].rpartition("[")
         parts = [part.strip() for part in inside.split(",")]
-    variable = spec.find(name) or spec.variable(name.strip().strip('"'))
+    variable = spec.find(name) or (spec.variable if suggest else spec.find)(name.strip().strip('"'))
+    if variable is None:
+        raise ModelError(f"there is no variable named '{name}'")
     if (
         len(variable.dims) == 1
         and len(parts) > 1

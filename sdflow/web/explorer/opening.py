@@ -23,14 +23,13 @@ _MOST_STATEMENTS = 1_500  # or compiling for many runs would keep the page waiti
 
 def declared(spec: Spec, kind: str) -> Iterator[tuple[str, Control]]:
     """The label of each element that the file's controls of this kind show."""
-    for control in spec.controls:
+    for control in (control for control in spec.controls if control.kind == kind):
         try:
-            chosen = select(spec, control.label)
+            chosen = select(spec, control.label, suggest=False)
         except SdflowError:  # a control outlives its variable
             continue
-        if control.kind == kind:
-            labels = block_labels(spec, chosen.variable)
-            yield from ((labels[place], control) for place in chosen.places.ravel())
+        labels = block_labels(spec, chosen.variable)
+        yield from ((labels[place], control) for place in chosen.places.ravel())
 
 
 def in_order(sliders: dict[str, Slider], simulation: Simulation, charts: Sequence[str]) -> dict[str, Slider]:
