@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdflow.compiler.elements import read_slots
+from sdflow.compiler.guards import guarded_states
 from sdflow.compiler.labels import slot_label
 from sdflow.compiler.system import Block
 from sdflow.engine.codegen.methods import METHODS, RungeKutta
@@ -17,6 +18,7 @@ from sdflow.expr.nodes import Call, Node, Number
 from sdflow.expr.walk import references
 from sdflow.spec import Spec, Stock, Variable
 from sdflow.spec.graph import inputs
+from sdflow.spec.model import ADAPTIVE_METHODS
 
 _MOST_LOOKS = 200  # a longer run is searched in strides, and then the last stride step by step
 
@@ -46,11 +48,13 @@ class Watch:
         given = [block for block in system.inputs if block in plan.live]
         start, running = plan.early + plan.initial + plan.late, plan.rates + plan.remember + plan.observe
         ordered = dict.fromkeys(given + [statement.target.block for statement in start + running])
-        # A hidden helper may rightly be infinite, in a branch that is not taken.
+        # A hidden helper may rightly be infinite, in a branch that is not taken. Only error control minds.
+        guarded = () if machine.program.method in ADAPTIVE_METHODS else guarded_states(system)
         shown = [
             b
             for b in ordered
-            if b.role == "state" or (system.named.get(b.variable.name) is b and not b.variable.hidden)
+            if (b.role == "state" and b not in guarded)
+            or (system.named.get(b.variable.name) is b and not b.variable.hidden)
         ]
         self.blocks: list[Block] = shown
         places = [block.places() for block in shown]

@@ -51,6 +51,33 @@ def test_a_branch_that_is_not_taken_may_be_anything():
     assert model.run()["guarded"].tolist() == [7, 7, 7]
 
 
+def optional_smooth(use):
+    model = sd.Model(stop=3)
+    model.parameter("lag", 0), model.parameter("needed", 0)
+    model.stock("before", 1, rate=1)
+    model.stock("total", rate=model.aux("seen", f"IF lag > 0 OR needed THEN {use} ELSE TIME"))
+    model.stock("after", 1, rate="SMTH1(1, 2)")
+    return model
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("method", ["euler", "rk4"])
+def test_a_smooth_that_is_switched_off_may_have_no_time(method):
+    model, total = optional_smooth("MAX(0, SMTH3(TIME, lag))"), {"euler": 3, "rk4": 4.5}[method]
+    assert model.run(method=method)["total"][3] == total
+    assert model.stepper(method=method).finish()["total"][3] == total
+    with pytest.warns(sd.SdflowWarning, match="1 of 2 runs diverged.*'seen'"):
+        study = sd.sweep(model, {"needed": [0, 1]}, ["total", "before", "after"], method=method)
+    assert study.diverged.tolist() == [False, True]
+    assert study["total"][0, -1] == total
+
+
+def test_a_smooth_that_fails_inside_a_test_is_reported():
+    model = optional_smooth("(IF SMTH1(TIME, lag) > 1 THEN 1 ELSE 2)")
+    with pytest.warns(sd.SdflowWarning, match="1 of 1 runs diverged.*'seen'"):
+        sd.sweep(model, {"needed": [1]}, "total")
+
+
 def test_a_solver_that_meets_a_pole_names_the_stock():
     model = sd.Model(stop=2, method="rk45")
     model.flow("growth", "x^2", target=model.stock("x", 1))

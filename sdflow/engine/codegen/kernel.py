@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from sdflow.compiler.guards import vital_slots
 from sdflow.compiler.system import Statement, System
 from sdflow.engine.codegen import fixed_step
 from sdflow.engine.codegen.events import define_events
@@ -45,8 +46,9 @@ def emit_kernel(kernel: Kernel) -> str:
     with kernel.entry("initialize") as frame:
         _initialize(frame, kernel.system, kernel.resources)
         frame.call("begin")
-    with kernel.entry("batches") as frame:
-        _batches(frame, kernel.system)
+    if kernel.module.lanes > 1:
+        with kernel.entry("batches") as frame:
+            _batches(frame, kernel.system)
     for name, sequence in _SEQUENCES.items():
         with kernel.entry(name) as frame:
             for phase in sequence:
@@ -116,9 +118,10 @@ def _batches(frame: Frame, system: System) -> None:
         frame.leave_if(needed.differs(0), needed)
         needed = frame.call("advance", context["last_step"])
         frame.leave_if(needed.differs(0), needed)
-        with code.loop(system.state_count, [code.load(context["check"], wide=code.wide)]) as state:
-            state.values = [checked(state.values[0], frame[state.count])]
-        code.store(context["check"], state.values[0])
+        for slots in vital_slots(system):
+            with code.loop(len(slots), [code.load(context["check"], wide=code.wide)]) as state:
+                state.values = [checked(state.values[0], frame[state.count + slots.start])]
+            code.store(context["check"], state.values[0])
         for pointer in ("values", "out", "check"):
             context[pointer] = code.offset(context[pointer], code.module.lanes)
         context["batch_count"] = context["batch_count"] - 1

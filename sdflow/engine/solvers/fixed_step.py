@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from sdflow.compiler.guards import vital_slots
 from sdflow.engine.columns import Columns
 from sdflow.engine.divergence import Watch, first_divergence
 from sdflow.engine.events import firings, refuse_endless
@@ -37,7 +38,7 @@ def solve(simulation: Simulation, columns: Columns) -> Solution:
     refuse_endless(machine)
     refuse_meaningless(machine)
     fired = firings(machine, until=timeline.times[-1] if goes_past else math.inf)
-    if not machine.arrays["check"].any() and np.isfinite(machine.state).all():
+    if not machine.arrays["check"].any() and _has_finite_stocks(machine):
         return Solution(timeline.times, values, None, fired)
     again = simulation.solver(blocks)
     again.start()
@@ -47,6 +48,11 @@ def solve(simulation: Simulation, columns: Columns) -> Solution:
     )
     divergence = divergence or first_divergence(again, min(timeline.last_step + 1, timeline.steps))
     return Solution(timeline.times, values, divergence, fired)
+
+
+def _has_finite_stocks(machine: Machine) -> bool:
+    finite = np.isfinite(machine.state)
+    return bool(finite.all()) or all(finite[s.start : s.stop].all() for s in vital_slots(machine.system))
 
 
 def refuse_negative_stocks(machine: Machine) -> None:
