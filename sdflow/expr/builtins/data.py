@@ -6,6 +6,7 @@ from sdflow.expr.builtins.declare import Builtin, Scope
 from sdflow.expr.builtins.shorthand import ROUNDING, choose, routine
 from sdflow.expr.nodes import DT, NA, Node, call, where
 
+STATISTICS = ("data_min", "data_max", "data_mean", "data_median", "data_stdv")
 _HALF_STEP = DT * (0.5 + ROUNDING)
 
 
@@ -43,13 +44,13 @@ FAMILY = (
     Builtin("data_points", "data", "table", numpy=routine("tables", "count"), vensim="GET DATA TOTAL POINTS"),
     *(
         Builtin(
-            f"data_{name}",
+            name,
             "data start end",
             "table",
-            numpy=routine("tables", f"data_{name}"),
+            numpy=routine("tables", name),
             units="u _ -> u",
-            vensim=f"GET DATA {name.upper()}",
+            vensim=f"GET {name.replace('_', ' ').upper()}",
         )
-        for name in ("min", "max", "mean", "median", "stdv")
+        for name in STATISTICS
     ),
 )

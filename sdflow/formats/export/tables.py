@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from typing import Any, TypeVar
 
 from sdflow.errors import ModelError
 from sdflow.expr.builtins import BUILTINS
+from sdflow.expr.builtins.data import STATISTICS
 from sdflow.expr.nodes import (
     NA,
     TIME,
@@ -203,4 +205,17 @@ class TableCopies:
                 return call("lookup_backward", self.changed(site, table, "slopes", _slopes), x)
             case "table_first" | "table_last", []:
                 return self.end(table, 0 if node.function == "table_first" else -1)
+            case "data_points", []:
+                return self.number(site, table, "count", lambda t: 0 if t.y == (NA,) else len(t.x))
+            case function, [Number(start), Number(end)] if function in STATISTICS:
+                label = f"{function.removeprefix('data_')} {start!r} to {end!r}"
+                return self.number(site, table, label, partial(_statistic, function, start, end))
         return None
+
+
+def _statistic(function: str, start: float, end: float, table: Table) -> float:
+    import numpy as np
+
+    compute = BUILTINS[function].numpy
+    assert compute
+    return float(compute([(np.array(table.x), np.array(table.y))], [start], [end])[0])

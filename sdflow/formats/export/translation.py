@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 
 from sdflow.errors import Fault, ModelError
 from sdflow.expr.builtins import BUILTINS
+from sdflow.expr.builtins.data import STATISTICS
 from sdflow.expr.nodes import DT, START, Call, Node, Number, Ref, Unfinished, call, is_call
 from sdflow.expr.walk import map_children, references, walk
 from sdflow.formats.export.losses import Losses
@@ -130,6 +131,8 @@ class Translator(ABC):
         builtin = BUILTINS[node.function]
         spellings = builtin.spellings("vensim") + builtin.spellings("xmile")
         what = _DESCRIPTIONS.get(node.function) or (spellings[0].name if spellings else node.function)
+        if node.function in STATISTICS:
+            what += " of a series that is written into the file, unless its two times are plain numbers"
         cause = f"{self.losses.target} cannot express {what}; save as .json, which holds any model"
         return self.spec.fault(variable, cause)
 

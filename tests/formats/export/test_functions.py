@@ -184,3 +184,23 @@ def test_each_built_in_of_numbers_is_written_right_or_refused(suffix, tmp_path):
     text, back = round_trip(model_with(sorted(names - refused)), suffix)
     if suffix == "xmile":
         assert_same_results(back, read_as_stellas(text, tmp_path))
+
+
+@pytest.mark.parametrize("suffix", FORMATS)
+def test_statistics_of_a_series_that_is_written_in_become_numbers(suffix, tmp_path):
+    m = sd.Model(stop=1)
+    town = m.dimension("town", ["a", "b"])
+    series = pd.DataFrame({"a": [9, 1, 2, 6], "b": [0, 5, 5, 8]})
+    cases = m.data("cases", series, held=True, dims=town)
+    expected = {"min": [1, 5], "max": [6, 8], "mean": [3, 6], "median": [2, 5], "stdv": [7**0.5, 3**0.5]}
+    for name in expected:
+        m.aux(f"its {name}", sd.builtin(f"data_{name}", cases, 1, 3), dims=town)
+    m.aux("early", sd.builtin("data_max", cases, 0, 1), dims=town)
+    m.aux("count", sd.builtin("data_points", cases["a"]))
+    run = round_trip(m, suffix)[1].run()
+    for name, values in expected.items():
+        np.testing.assert_allclose(run[f"its {name}"][0], values)
+    assert (run["early"][0].values.tolist(), run["count"][0]) == ([9, 5], 4)
+    m["early"].equation = sd.builtin("data_max", cases, 0, sd.TIME)
+    with pytest.raises(sd.ModelError, match=r"'early'.*GET DATA MAX.*plain numbers"):
+        m.save(tmp_path / f"m.{suffix}")
