@@ -154,7 +154,9 @@ def conduct(
 ) -> Ensemble:
     study = setting.study(design, outputs, noise)
     if not study.design.labels and study.seeds is None:
-        raise SdflowError("there is nothing to vary, and the model has no random functions")
+        raise SdflowError(
+            "there is nothing to vary: the model has no random functions, so name inputs in vary (--vary)"
+        )
     if store is None:
         source = perform(study, setting.workers)
     else:

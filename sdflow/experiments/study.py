@@ -104,7 +104,7 @@ class Setting:
     def study(self, design: Design, outputs: Outputs | PathLike | None, noise: str) -> Study:
         if noise not in ("independent", "common"):
             raise SdflowError(f"noise must be 'independent' or 'common', not {noise!r}")
-        design = replace(design, labels=self._checked(design.labels))
+        design = replace(design, labels=self._checked(design.labels, design.file))
         is_seed = np.array([self._is_seed(label) for label in design.labels], dtype=bool)
         labels = tuple(label for label in design.labels if not self._is_seed(label))
         values = design.values[~is_seed] if is_seed.any() else design.values
@@ -131,7 +131,7 @@ class Setting:
     def _is_seed(self, label: str) -> bool:
         return fold(label) == _NOISE_SEED and not self.spec.find(label)
 
-    def _checked(self, labels: Iterable[str]) -> tuple[str, ...]:
+    def _checked(self, labels: Iterable[str], file: str | None = None) -> tuple[str, ...]:
         """The labels, if each names something that no other does."""
         labels, faults = tuple(labels), []
         taken: dict[tuple[str, int], str] = {}
@@ -139,11 +139,11 @@ class Setting:
             try:
                 target = None if self._is_seed(label) else select(self.spec, label)
             except ModelError as error:
-                faults.append(Fault(f"cannot vary '{label}': {error}"))
+                faults.append(Fault(f"cannot vary '{label}': {error}", file=file))
                 continue
             name, places = (target.variable.name, target.places.ravel().tolist()) if target else ("", [0])
             if other := next((taken[name, place] for place in places if (name, place) in taken), None):
-                faults.append(Fault(f"'{other}' and '{label}' vary the same thing"))
+                faults.append(Fault(f"'{other}' and '{label}' vary the same thing", file=file))
             taken.update({(name, place): label for place in places})
         if faults:
             raise ModelError(faults)

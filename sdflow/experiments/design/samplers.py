@@ -48,6 +48,8 @@ class Design:
     """Over (input, run)."""
     sampler: str
     distributions: Mapping[str, Distribution] = field(default_factory=dict)
+    file: str | None = None
+    """The table that listed the runs."""
 
     @property
     def runs(self) -> int:
@@ -207,11 +209,10 @@ def listed(spec: Spec, given: Any, separately: bool, base: Base) -> Design:
         raise SdflowError("there is nothing to vary")
     if separately:
         return one_at_a_time(levels, base)
-    return (
-        grid(levels)
-        if isinstance(given, Mapping)
-        else Design(tuple(levels), np.array([*levels.values()]), "rows")
-    )
+    if isinstance(given, Mapping):
+        return grid(levels)
+    file = str(given) if isinstance(given, str | os.PathLike) else None
+    return Design(tuple(levels), np.array([*levels.values()]), "rows", file=file)
 
 
 def _columns(spec: Spec, given: Any) -> Any:

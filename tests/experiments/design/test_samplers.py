@@ -138,3 +138,9 @@ def test_values_outside_the_bounds_warn():
 def test_mistakes_are_explained(call, message):
     with pytest.raises(sd.SdflowError, match=message):
         call()
+
+
+def test_an_unknown_heading_is_told_with_its_file(tmp_path):
+    (tmp_path / "runs.csv").write_text("gian\n1\n2\n")
+    with pytest.raises(sd.ModelError, match=r"runs\.csv.*cannot vary 'gian'"):
+        sd.sweep(LINE, tmp_path / "runs.csv")
