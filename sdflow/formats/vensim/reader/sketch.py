@@ -63,6 +63,15 @@ class Page:
     links: list[_Arrow] = field(default_factory=list)
     pipes: dict[int, list[_Arrow]] = field(default_factory=dict)
     """The halves of pipes, by the valve that they start at."""
+    unnamed: dict[int, list[int]] = field(default_factory=dict)
+    """For each valve that has no name, the objects at the ends of its pipe."""
+
+    def ends(self, source: int, target: int) -> list[tuple[int, int]]:
+        """The shapes that an arrow joins. A valve without a name hands it on to the stocks of its pipe."""
+        source, target = self.labels.get(source, source), self.labels.get(target, target)
+        if target not in self.unnamed:
+            return [(source, target)]
+        return [(source, end) for end in self.unnamed[target] if self.objects[end].record == _VARIABLE]
 
     def drawn_flows(self) -> Iterator[DrawnFlow]:
         for valve, halves in self.pipes.items():
@@ -116,33 +125,40 @@ def read_pages(text: str) -> list[Page]:
             pages.append(page := Page(line[1:].strip()))
         elif line.startswith("$") and (resolution := _RESOLUTION.search(line)):
             page.scale = 96 / int(resolution[1])
-    for page in pages:  # a thick arrow that starts at no valve is a link drawn in bold
+    for page in pages:
         for source in [source for source in page.pipes if source not in page.labels]:
-            page.links += page.pipes.pop(source)
+            arrows = page.pipes.pop(source)
+            if source in page.objects and page.objects[source].record == _VALVE:
+                page.unnamed[source] = [arrow.target for arrow in arrows if arrow.target in page.objects]
+            else:  # a thick arrow that starts at no valve is a link drawn in bold
+                page.links += arrows
     return pages
 
 
 def build_view(page: Page, variables: Mapping[str, Variable]) -> View:
     valves = {label: page.objects[valve] for valve, label in page.labels.items()}
+    unpiped = {end for ends in page.unnamed.values() for end in ends if page.objects[end].record == _CLOUD}
+    unpiped -= {half.target for halves in page.pipes.values() for half in halves}
     shapes = {
         number: _shape(number, item, valves.get(number), variables)
         for number, item in page.objects.items()
-        if item.record != _VALVE
+        if item.record != _VALVE and number not in unpiped
     }
-    links = []
-    for arrow in page.links:
-        source, target = (page.labels.get(end, end) for end in (arrow.source, arrow.target))
-        if source in shapes and target in shapes:
-            links.append(
-                Link(
-                    source=source,
-                    target=target,
-                    through=arrow.points[len(arrow.points) // 2] if arrow.shape and arrow.points else None,
-                    polarity=_POLARITIES.get(arrow.polarity),
-                    delayed=arrow.delayed,
-                    hidden=arrow.hidden,
-                )
-            )
+    links = [
+        Link(
+            source=source,
+            target=target,
+            through=arrow.points[len(arrow.points) // 2]
+            if arrow.shape and arrow.points and arrow.target not in page.unnamed
+            else None,
+            polarity=_POLARITIES.get(arrow.polarity),
+            delayed=arrow.delayed,
+            hidden=arrow.hidden,
+        )
+        for arrow in page.links
+        for source, target in page.ends(arrow.source, arrow.target)
+        if source in shapes and target in shapes and (source != target or arrow.target not in page.unnamed)
+    ]
     pipes = (_pipe(page, valve, halves, variables) for valve, halves in page.pipes.items())
     return View(name=page.name, shapes=tuple(shapes.values()), pipes=tuple(pipes), links=tuple(links))
 

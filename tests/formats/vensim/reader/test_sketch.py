@@ -50,3 +50,11 @@ def test_a_valve_marks_a_flow_inside_a_larger_rate(read):
     )
     assert water.outflows == ("drain, main",)
     assert water.equations[0].rate is not None
+
+
+def test_an_arrow_to_a_valve_without_a_name_leads_to_its_stock(read):
+    named = '10,6,"drain, main",310,119,20,11,40,'
+    sketch = SKETCH.replace(named, "10,6,rain,310,190,20,11,8,").replace("1,7,1,5,", "1,7,6,5,")
+    (view,) = read("water = SMOOTH(rain, 2)", "rain = 1", tail=sketch).views
+    assert "cloud" not in [shape.kind for shape in view.shapes]
+    assert (view.pipes, view.links) == ((), (Link(source=6, target=1, polarity="+", delayed=True),))

@@ -67,8 +67,8 @@ def _view(text: str, page: Page, before: View, after: View, spec: Spec, renamer:
         if head is None:
             if arrow := ARROW.match(rest):
                 source, target, is_pipe = int(arrow[1]), int(arrow[2]), int(arrow[6]) > THICKEST_LINK
-                ends = page.labels.get(source, source), page.labels.get(target, target)
-                is_stale = source in unpiped if is_pipe and source in page.labels else ends in unlinked
+                is_unlinked = not unlinked.isdisjoint(page.ends(source, target))
+                is_stale = source in unpiped if is_pipe and source in page.labels else is_unlinked
                 if is_stale or source in gone or target in gone:
                     continue
             lines.append(rest)
