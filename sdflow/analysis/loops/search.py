@@ -26,12 +26,21 @@ _LINKS_TRIED = 10_000  # for one loop, shared among the places where a detour ca
 
 def all_circuits(graph: nx.DiGraph, most: int) -> list[Circuit] | None:
     """None if there are more than `most`."""
+    if _fewest_circuits(graph) > most:
+        return None
     # networkx takes out one node after another, low numbers first. With hubs first and the rest shuffled,
     # stars and long chains fall apart at once; in their own order the work would be quadratic.
     nodes = sorted(random.Random(0).sample(list(graph), len(graph)), key=graph.degree, reverse=True)
     renumbered = nx.relabel_nodes(graph, {node: number for number, node in enumerate(nodes)})
     found = list(islice(nx.simple_cycles(renumbered), most + 1))
     return [turned([nodes[number] for number in loop]) for loop in found] if len(found) <= most else None
+
+
+def _fewest_circuits(graph: nx.DiGraph) -> int:
+    """In a strongly connected part, each link beyond those of a spanning tree adds at least one."""
+    groups = list(nx.strongly_connected_components(graph))
+    group_of = {node: number for number, group in enumerate(groups) for node in group}
+    return sum(group_of[a] == group_of[b] for a, b in graph.edges) - len(graph) + len(groups)
 
 
 def strong_circuits(graph: nx.DiGraph, scores: np.ndarray, most: int) -> list[Circuit]:
