@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import math
 import sys
 
 from sdflow.engine.codegen.elementary import clamp
 from sdflow.engine.codegen.ir import Value, subroutine
-from sdflow.engine.codegen.runtime import whole_number
 
 # A table is a count and then rows of these; the last row whose threshold is not above x applies.
+# The first threshold is minus infinity, and one more, infinity, follows the rows.
 THRESHOLD, X, Y, SLOPE, ROW = range(5)
 _LINE = (X, Y, SLOPE)
 _LONGEST_SCAN = 16  # rows; past this, a binary search in each lane beats comparing all lanes with every row
@@ -55,10 +54,8 @@ def _interpolate_one(entry: Value, x: Value) -> Value:
     code = x.code
     table, last = code.load(entry, "ptr"), code.offset(entry, 1)
     row = code.load(last, "i64")
-    with code.when(x >= _cell(table, row, THRESHOLD)):
-        is_final = row + 1 >= _rows(table)
-        with code.when(is_final | (x < _cell(table, code.select(is_final, row, row + 1), THRESHOLD))):
-            code.leave(_on_segment(x, *(_cell(table, row, column) for column in _LINE)))
+    with code.when((x >= _cell(table, row, THRESHOLD)) & (x < _cell(table, row + 1, THRESHOLD))):
+        code.leave(_on_segment(x, *(_cell(table, row, column) for column in _LINE)))
     code.store(last, row := _search(table, x))
     return _on_segment(x, *(_cell(table, row, column) for column in _LINE))
 
@@ -125,22 +122,19 @@ def _interpolate_anew(entry: Value, kept: Value, x: Value, step: Value) -> Value
     table = code.load(entry, "ptr")
     with code.lanes_where(has_left) as lane:
         own, one = code.offset(kept, lane), x.lane(lane)
-        high, row = (code.load(code.offset(own, place, wide=True)) for place in (_HIGH, _ROW_NUMBER))
-        neighbour = whole_number(code.select(one >= high, row + 1, row - 1))
-        with code.when(~_keep(own, table, code.select(neighbour < _rows(table), neighbour, 0), one)):
+        row = code.load(code.offset(own, _ROW_NUMBER, wide=True), "i64")
+        row = code.select(one >= code.load(code.offset(own, _HIGH, wide=True)), row + 1, row - 1)
+        with code.when(~_keep(own, table, code.select((row >= 0) & (row < _rows(table)), row, 0), one)):
             _keep(own, table, _search(table, one), one)
     return _on_segment(x, *_segment(kept, *_LINE))
 
 
 def _keep(own: Value, table: Value, row: Value, x: Value) -> Value:
     """Make the row one lane's segment. Returns whether x is in it."""
-    code, is_final = x.code, row + 1 >= _rows(table)
-    low = code.select(row > 0, _cell(table, row, THRESHOLD), -_FAR)
-    high = code.select(is_final, _FAR, _cell(table, code.select(is_final, row, row + 1), THRESHOLD))
-    low, high = clamp(low, -_FAR, _FAR), clamp(high, -_FAR, _FAR)
+    low, high = (clamp(_cell(table, each, THRESHOLD), -_FAR, _FAR) for each in (row, row + 1))
     line = [_cell(table, row, column) for column in _LINE]
-    for place, value in enumerate((low, *line, high, row.cast("sitofp", "double"))):
-        code.store(code.offset(own, place, wide=True), value)
+    for place, value in enumerate((low, *line, high, row)):
+        x.code.store(x.code.offset(own, place, wide=True), value)
     return (x >= low) & (x < high)
 
 
@@ -151,19 +145,13 @@ def table_slope(table: Value, x: Value) -> Value:
 
 @subroutine
 def table_above(table: Value, x: Value) -> Value:
-    def nearest(one: Value) -> Value:
-        row = _search(table, one) + 1
-        inside = row < _rows(table)
-        return x.code.select(inside, _cell(table, x.code.select(inside, row, 0), THRESHOLD), math.inf)
-
-    return x.code.by_lane(nearest, x)
+    return x.code.by_lane(lambda one: _cell(table, _search(table, one) + 1, THRESHOLD), x)
 
 
 @subroutine
 def table_below(table: Value, x: Value) -> Value:
     def nearest(one: Value) -> Value:
-        row = _search(table, one - abs(one) * 2.0**-52 - sys.float_info.min)
-        return x.code.select(row > 0, _cell(table, row, THRESHOLD), -math.inf)
+        return _cell(table, _search(table, one - abs(one) * 2.0**-52 - sys.float_info.min), THRESHOLD)
 
     return x.code.by_lane(nearest, x)
 

@@ -15,8 +15,8 @@ _SLACK = 4e-15
 
 
 def segments(table: Table, reading: str) -> np.ndarray:
-    """A count, and then rows of (threshold, x, y, slope). The first row covers all below the table."""
-    return _segments_of_each([table], reading)[0]
+    """Rows of (threshold, x, y, slope). The first row covers all below the table."""
+    return _segments_of_each([table], reading)[0, 1:-1].reshape(-1, ROW)
 
 
 def _segments_of_each(tables: Sequence[Table], reading: str) -> np.ndarray:
@@ -52,7 +52,9 @@ def _segments_of_each(tables: Sequence[Table], reading: str) -> np.ndarray:
             rows[0, SLOPE], rows[-1, SLOPE] = rows[1, SLOPE], rows[-2, SLOPE]
         elif mode == "segment_slope":
             rows[:, Y], rows[:, SLOPE] = rows[:, SLOPE].copy(), 0
-    return np.vstack([np.full(len(tables), len(rows)), rows.reshape(-1, len(tables))]).T.copy()
+    rows[0, THRESHOLD] = -np.inf
+    count, end = np.full((2, len(tables)), [[len(rows)], [np.inf]])
+    return np.vstack([count, rows.reshape(-1, len(tables)), end]).T.copy()
 
 
 def _inverse(x: np.ndarray, y: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ from sdflow.compiler.elements import points_of
 from sdflow.compiler.labels import slot_label
 from sdflow.compiler.schedule import upstream
 from sdflow.compiler.system import Address, Block, Load, Loop, Place, TableAt
-from sdflow.engine.codegen.lookups import ROW, SLOPE, THRESHOLD, X, Y
+from sdflow.engine.codegen.lookups import SLOPE, THRESHOLD, X, Y
 from sdflow.engine.native.tables import segments
 from sdflow.engine.simulation import Simulation
 from sdflow.errors import ModelError, SdflowError
@@ -78,8 +78,6 @@ class TableFunction(sympy.Function):
             row = rows[np.maximum(np.searchsorted(rows[:, THRESHOLD], x, side="right") - 1, 0)].T
             return row[Y] + row[SLOPE] * (x - row[X])
 
-        rows = rows.copy()
-        rows[0, THRESHOLD] = -np.inf
         return type(name, (cls,), {"rows": rows, "_imp_": staticmethod(value)})
 
     @classmethod
@@ -228,7 +226,7 @@ class Formulas:
             name = name if name.isidentifier() and not hasattr(sympy, name) else f"table_{name}"
             if any(table.__name__ == name for table in self._tables.values()):
                 name = f"{name}_{len(self._tables) + 1}"
-            rows = segments(self._simulation.tables[number], mode)[1:].reshape(-1, ROW)
+            rows = segments(self._simulation.tables[number], mode)
             self._tables[reading] = TableFunction.named(name, rows)
         return self._tables[reading]
 
