@@ -1,21 +1,20 @@
 """Code for large models, in which statements that differ only in the places of their slots share a function.
 
 A model has far fewer such patterns than statements, so there is less to compile. A phase is then a list, in
-the table of integers, of a pattern's address and its places for each statement.
+the table of integers, of each statement's function, its pattern's number in that, and its places.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from sdflow.compiler.system import Address, Block, Load, Place, Statement, TableAt
 from sdflow.compiler.work import cost, passes
 from sdflow.engine.codegen.context import ARGUMENTS, ContextCode
-from sdflow.engine.codegen.ir import Module
+from sdflow.engine.codegen.ir import Function, Module, Value
 from sdflow.engine.codegen.statements import Emitter, Resources
 from sdflow.expr.nodes import Call, Node, Number, is_call
 from sdflow.spec import Aux
@@ -25,8 +24,8 @@ _BREAK_EVEN = 300_000
 _KERNEL_NODES = 400  # what optimising the time loop and the saving of results counts for
 _PASS_COST = 3  # of storing a value and going on to the next, and of each count that is read from a list
 _CALLBACK_COST = 50  # for each slot of its result
-_PASSED = 3  # places that the caller loads, which spares each pattern the code for that
-_PARAMETERS = [("ptr", False)] * 3 + [("i64", False)] * _PASSED  # the slots, the context, the record
+_MOST_TOGETHER = 8  # patterns in one function: LLVM takes as long to start on one as to compile a pattern
+_PARAMETERS = [("ptr", False)] * 3 + [("i64", False)]  # the slots, the context, the places, the pattern
 _AT_THE_START = ("early", "initial", "late")
 _ANYWHERE = Block(Aux.model_construct(name="", equations=()), "computed", ())
 _ADDRESSED = (Load, Place, TableAt)
@@ -45,7 +44,7 @@ class _Pattern:
     cost: int
     work: float = 0
     uses: list[int] = field(default_factory=list)
-    """Where its address belongs in the table of integers."""
+    """Where its address and number belong in the table of integers."""
 
     @property
     def is_hot(self) -> bool:
@@ -65,6 +64,8 @@ class Patterns:
         """For the patterns that run too seldom to be worth optimising."""
         self._patterns: dict[Hashable, _Pattern] = {}
         self._records: dict[Statement, tuple[_Pattern, int]] = {}
+        self._groups: list[list[_Pattern]] = []
+        """Those of each function."""
 
     def define_phase(self, name: str, statements: Sequence[Statement]) -> list[str]:
         if not statements:
@@ -86,10 +87,9 @@ class Patterns:
             integers = ContextCode(context).steady("integers")
             table = code.offset(integers, first)
             with code.loop(count) as each:
-                entry = code.offset(table, each.count * 2)
-                record = code.offset(integers, code.load(code.offset(entry, 1), "i64"))
-                places = [code.load(code.offset(record, number), "i64") for number in range(_PASSED)]
-                code.call(code.load(entry, "ptr").name, slots, context, record, *places)
+                entry = code.offset(table, each.count * 3)
+                number, record = (code.load(code.offset(entry, place), "i64") for place in (1, 2))
+                code.call(code.load(entry, "ptr").name, slots, context, code.offset(integers, record), number)
         return [f"{name}.all"]
 
     @property
@@ -99,16 +99,28 @@ class Patterns:
         return work > _BREAK_EVEN * _KERNEL_NODES
 
     def emit(self) -> None:
-        self.resources.integers += [0] * _PASSED  # to be read after a short last record
+        cold: dict[int, list[_Pattern]] = {}
         for pattern in self._patterns.values():
-            self._emit(pattern, self.module if pattern.is_hot else self.quick)
+            if pattern.is_hot:
+                self._groups.append([pattern])
+            else:
+                cold.setdefault(pattern.place_count, []).append(pattern)
+        for alike in cold.values():
+            self._groups += (alike[i : i + _MOST_TOGETHER] for i in range(0, len(alike), _MOST_TOGETHER))
+        for group in self._groups:
+            module = self.module if group[0].is_hot else self.quick
+            with module.function(group[0].name, "void", _PARAMETERS, public=True) as code:
+                record = code.arguments[2]
+                places = [code.load(code.offset(record, n), "i64") for n in range(group[0].place_count)]
+                self._emit_choice(code, group, 0, places)
 
     def link(self, optimised: Callable[[str], int], quick: Callable[[str], int]) -> None:
         """Fill in the patterns' addresses, which these functions give for each of the two modules."""
-        for pattern in self._patterns.values():
-            address = (optimised if pattern.is_hot else quick)(pattern.name)
-            for place in pattern.uses:
-                self.resources.integers[place] = address
+        for group in self._groups:
+            address = (optimised if group[0].is_hot else quick)(group[0].name)
+            for number, pattern in enumerate(group):
+                for place in pattern.uses:
+                    self.resources.integers[place : place + 2] = address, number
 
     def _list(self, statements: Sequence[Statement]) -> int:
         integers = self.resources.integers
@@ -116,7 +128,7 @@ class Patterns:
         for statement in statements:
             pattern, record = self._records[statement]
             pattern.uses.append(len(integers))
-            integers += (0, record)
+            integers += (0, 0, record)
         return first
 
     def _record(self, statement: Statement) -> tuple[_Pattern, int]:
@@ -144,20 +156,23 @@ class Patterns:
             integers += (len(statement.points), *statement.points.ravel().tolist())
         return pattern, record
 
-    def _emit(self, pattern: _Pattern, module: Module) -> None:
-        with module.function(pattern.name, "void", _PARAMETERS, public=True) as code, ExitStack() as stack:
-            emitter, (record, *places) = Emitter(code, self.resources), code.arguments[2:]
-            places += [code.load(code.offset(record, n), "i64") for n in range(_PASSED, pattern.place_count)]
-            emitter.counts.update({-1 - number: place for number, place in enumerate(places)})
-            if pattern.rank is not None:
-                row = stack.enter_context(
-                    code.loop(code.load(code.offset(record, pattern.place_count), "i64"))
-                )
-                point = code.offset(record, row.count * pattern.rank)
-                for loop in range(pattern.rank):
-                    emitter.counts[loop] = code.load(
-                        code.offset(point, pattern.place_count + 1 + loop), "i64"
-                    )
+    def _emit_choice(self, code: Function, group: list[_Pattern], first: int, places: list[Value]) -> None:
+        """The one whose number, counted from `first`, the function is given."""
+        if half := len(group) // 2:
+            with code.when(code.arguments[3] < first + half):
+                self._emit_choice(code, group[:half], first, places)
+                code.leave()
+            self._emit_choice(code, group[half:], first + half, places)
+            return
+        pattern, emitter, record = group[0], Emitter(code, self.resources), code.arguments[2]
+        emitter.counts.update({-1 - number: place for number, place in enumerate(places)})
+        if pattern.rank is None:
+            emitter.statement(pattern.template)
+            return
+        with code.loop(code.load(code.offset(record, len(places)), "i64")) as row:
+            point = code.offset(record, row.count * pattern.rank)
+            for loop in range(pattern.rank):
+                emitter.counts[loop] = code.load(code.offset(point, len(places) + 1 + loop), "i64")
             emitter.statement(pattern.template)
 
 
