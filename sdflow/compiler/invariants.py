@@ -24,7 +24,7 @@ from sdflow.compiler.system import (
     TableAt,
     whole,
 )
-from sdflow.compiler.work import SLOW_FUNCTIONS, cost_of_call, passes
+from sdflow.compiler.work import SLOW_FUNCTIONS, cost, cost_of_call, passes
 from sdflow.expr.nodes import Call, Node
 
 _LEAST_COST = 8  # operations; anything cheaper is as quick to repeat as to store and load
@@ -50,16 +50,21 @@ class Invariants:
     def moved_out(self, statements: Iterable[Statement]) -> Iterator[Statement]:
         """Ordered statements, each after those for the parts that were taken out of it."""
         for statement in statements:
-            costly = _WORTH_A_LOOK if statement.loops else REDUCTIONS
-            if not statement.functions.isdisjoint(costly) and (
-                statement.points is None or passes(statement) > 1
-            ):
+            if _may_gain(statement):
                 key = (id(statement.value), id(statement.target), statement.points is None)
                 if key not in self._splits:
                     self._splits[key] = _Split(self.system, statement)
                 yield from self._splits[key].statements(statement)
             else:
                 yield statement
+
+
+def _may_gain(statement: Statement) -> bool:
+    return (
+        not statement.functions.isdisjoint(_WORTH_A_LOOK if statement.loops else REDUCTIONS)
+        and (statement.points is None or passes(statement) > 1)
+        and math.prod(statement.loops) * cost(statement.value) >= _LEAST_SAVING
+    )
 
 
 class _Split:

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 import re
+from functools import lru_cache
 
 from sdflow.errors import ModelError
 from sdflow.expr.nodes import NA, Table
@@ -30,6 +31,7 @@ _SEPARATORS = str.maketrans("(),;", "    ")
 _SHOWN = 40
 
 
+@lru_cache(maxsize=1 << 14)
 def read_name(written: str) -> str:
     """A name without its quotes and escapes, or with its blanks tidied."""
     written = written.strip()
