@@ -9,6 +9,7 @@ from benchmarks.browser import chromium, missing
 from benchmarks.measure import header, large_model, row
 
 MOVES = 60
+_STRIDE = 15  # moves one way, which stay within any slider's range
 
 # The clock stops once the frame with the new charts has been painted.
 _MOVE = """async (thumb, steps) => {
@@ -55,11 +56,11 @@ def _moves(page: Any, moved: str, ranged: str | None) -> list[float]:
     if ranged:
         page.click(f'.slider[data-label="{ranged}"] .spread')
         page.wait_for_selector("body[data-state=ready]")
-    thumb, times, seen = page.locator(f'.slider[data-label="{moved}"] .thumb').first, [], set()
+    thumb, times, shown = page.locator(f'.slider[data-label="{moved}"] .thumb').first, [], None
     thumb.scroll_into_view_if_needed()
-    for _ in range(MOVES):
-        times.append(thumb.evaluate(_MOVE, 1))
-        seen.add(tuple(page.locator(".value").all_inner_texts()))
-    if len(seen) < MOVES:
-        sys.exit("a move left the charts as they were")
+    for move in range(MOVES):
+        times.append(thumb.evaluate(_MOVE, -1 if move // _STRIDE % 2 else 1))
+        before, shown = shown, page.locator(".value").all_inner_texts()
+        if shown == before:
+            sys.exit("a move left the charts as they were")
     return times
