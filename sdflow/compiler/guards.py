@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 from sdflow.compiler.system import Block, Load, System
 from sdflow.expr.nodes import Call, Node
 
 _TESTS = {"less", "less_equal", "greater", "greater_equal", "equal", "not_equal", "and", "or", "not"}
 
 
+@lru_cache(maxsize=4)
 def guarded_states(system: System) -> set[Block]:
     """The hidden states that only a branch reads, as in `IF time > 0 THEN SMOOTH(x, time) ELSE x`.
 

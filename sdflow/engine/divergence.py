@@ -137,6 +137,11 @@ def first_divergence(machine: Machine, last: int) -> Divergence | None:
     return (before and found and _within_step(before, watch)) or found
 
 
+def first_failing(machine: Machine, steps: Iterable[int]) -> int | None:
+    """The first of these steps at which a started machine has diverged."""
+    return machine.context.step if _search(machine, Watch(machine), steps)[1] else None
+
+
 def _search(machine: Machine, watch: Watch, steps: Iterable[int]) -> tuple[Machine | None, Divergence | None]:
     """The first divergence at these steps, and the machine as it was at the one before."""
     before = None

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 
@@ -49,6 +51,16 @@ def test_a_branch_that_is_not_taken_may_be_anything():
     zero = model.parameter("zero", 0)
     model.aux("guarded", sd.where(zero > 0, sd.TIME + 1 / zero, 7))
     assert model.run()["guarded"].tolist() == [7, 7, 7]
+
+
+def test_a_failure_is_found_after_a_nan_that_was_written():
+    model = sd.Model(stop=20)
+    model.aux("unknown", "IF TIME < 5 THEN NAN ELSE 1")
+    model.aux("root", "unknown * SQRT(ABS(TIME - 12) - 0.5)")
+    with pytest.warns(sd.SdflowWarning, match="'root'.*at time 12"):
+        model.run()
+    with warnings.catch_warnings(action="error"):
+        assert model.run(stop=11).divergence is None
 
 
 def optional_smooth(use):

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from sdflow.compiler.guards import vital_slots
+from sdflow.compiler.system import Block
 from sdflow.engine.columns import Columns
-from sdflow.engine.divergence import Watch, first_divergence
+from sdflow.engine.divergence import Divergence, Watch, first_divergence, first_failing
 from sdflow.engine.events import firings, refuse_endless
 from sdflow.engine.native.machine import Machine
 from sdflow.engine.simulation import Simulation
@@ -38,16 +40,27 @@ def solve(simulation: Simulation, columns: Columns) -> Solution:
     refuse_endless(machine)
     refuse_meaningless(machine)
     fired = firings(machine, until=timeline.times[-1] if goes_past else math.inf)
-    if not machine.arrays["check"].any() and _has_finite_stocks(machine):
-        return Solution(timeline.times, values, None, fired)
-    again = simulation.solver(blocks)
+    return Solution(timeline.times, values, _divergence(simulation, blocks, machine, values), fired)
+
+
+def _divergence(
+    simulation: Simulation, blocks: Sequence[Block], ended: Machine, values: np.ndarray
+) -> Divergence | None:
+    """Found by running again, if the run that has ended saved or kept something that is not finite."""
+    timeline, has_finite_stocks = simulation.timeline, _has_finite_stocks(ended)
+    if has_finite_stocks and not ended.arrays["check"].any():
+        return None
+    again, last = simulation.solver(blocks), min(timeline.last_step + 1, timeline.steps)
     again.start()
-    spoiled = np.flatnonzero(~np.isfinite(values).all(axis=1) & machine.arrays["check"].any())
-    divergence = (
-        first_divergence(again.copy(), int(timeline.save_steps[spoiled[0]])) if len(spoiled) else None
-    )
-    divergence = divergence or first_divergence(again, min(timeline.last_step + 1, timeline.steps))
-    return Solution(timeline.times, values, divergence, fired)
+    if ended.arrays["check"].any():
+        # A written NAN is no divergence, so look each time that other values are not finite.
+        finite = np.isfinite(values)
+        changes = np.flatnonzero(np.r_[not finite[0].all(), (finite[1:] != finite[:-1]).any(axis=1)])
+        steps = timeline.save_steps[changes]
+        steps = np.union1d(steps, np.minimum(steps + 1, last)) if timeline.saves_between_steps else steps
+        if (step := first_failing(again.copy(), steps.tolist())) is not None:
+            return first_divergence(again, step)
+    return None if has_finite_stocks else first_divergence(again, last)
 
 
 def _has_finite_stocks(machine: Machine) -> bool:
