@@ -55,7 +55,7 @@ ON_NUMBERS: dict[str, Callable[..., Value]] = {
     "truncate": _intrinsic("trunc"),
     "exp": elementary.exp,
     "ln": elementary.ln,
-    "power": lambda base, exponent: elementary.power(*base.code.unify(base, exponent)),
+    "power": elementary.power,
     "uniform": runtime.uniform,
     "truncated_quantile": draws.truncated_quantile,
     **{name: runtime.from_libm(symbol) for name, symbol in _LIBM.items()},
