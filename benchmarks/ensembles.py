@@ -15,7 +15,7 @@ import sdflow as sd
 from benchmarks import sdeverywhere
 from benchmarks.measure import figure, header, in_turns, large_model, ratios, row, spread
 
-RUNS = 10_000
+RUNS, ROUNDS = 10_000, 31
 BUDWORM = {"K1": (0.1, 1), "K2": (0.8, 4.5)}
 WORLD3 = {"initial nonrenewable resources": (5e11, 2e12), "life expectancy normal": (26, 30)}
 
@@ -55,7 +55,7 @@ def compare(
         np.testing.assert_allclose(compiled(samples), ours, rtol=1e-7)
         # A few more runs each time, so that no call can reuse the memory of the one before.
         counts = itertools.count(RUNS + 16, 16)
-        own, c = in_turns(lambda: study(next(counts))[output], lambda: compiled(samples))
+        own, c = in_turns(lambda: study(next(counts))[output], lambda: compiled(samples), rounds=ROUNDS)
         params = dict(zip(ranges, samples[0].tolist(), strict=True))
         slow = [
             _checked_time(peer(path, params, output), ours[0]) for peer in [_simlin, _pysd][: 1 + with_pysd]

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from benchmarks.measure import fresh, header, in_turns, large_model, ratios, row, seconds, spread
 
-PROCESSES = 5
+PROCESSES = 21
 
 
 def main() -> None:
