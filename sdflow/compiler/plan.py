@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 
 from sdflow.compiler.schedule import upstream
 from sdflow.compiler.system import Block, Load, Loop, Statement, System
@@ -29,36 +30,26 @@ class Plan:
     outputs: tuple[Block, ...]
 
     def statements(self) -> Iterator[Statement]:
-        for phase in (
-            self.early,
-            self.initial,
-            self.late,
-            self.rates,
-            self.remember,
-            self.observe,
-            self.commit,
-        ):
-            yield from phase
+        return chain(self.early, self.initial, self.late, self.rates, *self._after_rates)
+
+    @property
+    def _after_rates(self) -> tuple[list[Statement], ...]:
+        return self.remember, self.observe, self.commit
 
     def passing(self) -> set[Block]:
         """The single values that only serve to compute the rates, afresh at each stage."""
-        found = {
-            s.target.block
-            for s in self.rates
-            if s.target.block.role == "computed" and s.target.block.size == 1
-        }
+        written = (statement.target.block for statement in self.rates)
+        found = {block for block in written if block.role == "computed" and block.size == 1}
         for statement in self.rates:
             if statement.held or not statement.functions.isdisjoint(_BY_ADDRESS):
                 found -= {statement.target.block, *statement.reads}
-        return found.difference(
-            self.outputs, *(s.reads for s in (*self.remember, *self.observe, *self.commit))
-        )
+        return found.difference(self.outputs, *(statement.reads for statement in chain(*self._after_rates)))
 
     @cached_property
     def work(self) -> int:
         """Roughly how many operations it takes to evaluate the model once."""
         total = 1
-        for statement in (*self.rates, *self.remember, *self.observe, *self.commit):
+        for statement in chain(self.rates, *self._after_rates):
             extents = {part.number: part.extent for part in statement.parts if isinstance(part, Loop)}
             total += len(statement.parts) * math.prod([*statement.loops, *extents.values()])
         return total
