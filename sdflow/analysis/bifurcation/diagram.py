@@ -210,7 +210,10 @@ class Bifurcation(Summary):
         return pd.concat(frames, ignore_index=True)
 
     def plot(self, stock: Name | None = None, *, ax: Axes | None = None) -> Axes:
-        """Draw a `stock`, by default the one that changes most, against the parameter, on `ax` if given."""
+        """Draw a `stock`, by default the one that changes most, against the parameter, on `ax` if given.
+
+        Where many points crowd, the last one's label and marker stand for those that they would hide.
+        """
         dynamics = self._dynamics
         name = self._most_changing() if stock is None else dynamics.labels[dynamics.index(stock)]
         x, y = (style.label(dynamics.spec, label) for label in (self.parameter, name))
