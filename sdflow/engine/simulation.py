@@ -121,7 +121,7 @@ class Simulation:
     def machine(self, outputs: Iterable[Block], batched: bool = False) -> Machine:
         """A machine to evaluate the model with. It knows no events, and takes fixed steps."""
         method = "euler" if self.request.is_adaptive or self.system.network else self.request.method
-        program = program_of(self.system, tuple(outputs), method, batched)
+        program = program_of(self.system, tuple(outputs), self.timeline.steps, method, batched)
         return Machine(program, self.image, self.tables, self.timeline, self.request.phi(self.timeline.dt))
 
     def solver(self, outputs: Iterable[Block], batched: bool = False) -> Machine:
@@ -136,7 +136,9 @@ class Simulation:
             )
         # Else the plain program is the same.
         solves = bool(self.system.events or self.system.network or breaks or between_steps)
-        program = program_of(self.system, tuple(outputs), request.method, batched, solves, between_steps)
+        program = program_of(
+            self.system, tuple(outputs), timeline.steps, request.method, batched, solves, between_steps
+        )
         machine = Machine(program, self.image, self.tables, timeline, request.phi(timeline.dt))
         if breaks:
             machine.timeline, context = self.saved, machine.context

@@ -107,7 +107,8 @@ class _Sweep:
         system = replace(
             simulation.system, early=[], initial=[], late=[], dynamic=statements, commit=[], rates={}
         )
-        program = Program(system, tuple(statement.target.block for statement in statements), "euler", False)
+        outputs = tuple(statement.target.block for statement in statements)
+        program = Program(system, outputs, "euler", False, steps=simulation.timeline.steps)
         return Machine(program, self.constants, simulation.tables, simulation.timeline)
 
     def values(self, row: int) -> np.ndarray:

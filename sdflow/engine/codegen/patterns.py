@@ -55,11 +55,12 @@ class _Pattern:
 class Patterns:
     """Define the phases, then `emit` the patterns, compile both modules, and `link`.
 
-    `runs` and `steps` are guesses of how much work the code will be given.
+    `runs`, `steps` and the `stages` of a step are guesses of how much work the code will be given.
     """
 
-    def __init__(self, module: Module, resources: Resources, runs: float, steps: float) -> None:
-        self.module, self.resources, self._runs, self._steps = module, resources, runs, steps
+    def __init__(self, module: Module, resources: Resources, runs: int, steps: int, stages: int) -> None:
+        self.module, self.resources = module, resources
+        self._runs, self._steps, self._stages = runs, steps, stages
         self.quick = replace(module, functions={})
         """For the patterns that run too seldom to be worth optimising."""
         self._patterns: dict[Hashable, _Pattern] = {}
@@ -75,7 +76,8 @@ class Patterns:
             if statement not in self._records:
                 self._records[statement] = self._record(statement)
             pattern = self._records[statement][0]
-            pattern.work += pattern.cost * passes(statement) * repeats
+            stages = self._stages if name == "rates" and not statement.held else 1
+            pattern.work += pattern.cost * passes(statement) * repeats * stages
         unheld = [statement for statement in statements if not statement.held]
         every, some = self._list(statements), self._list(unheld)
         with self.module.function(f"{name}.all", "void", ARGUMENTS) as code:

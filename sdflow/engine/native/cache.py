@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+from collections.abc import Hashable
 from functools import lru_cache
 
 import numpy as np
@@ -46,13 +47,18 @@ def system_of(
 def program_of(
     system: System,
     outputs: tuple[Block, ...],
+    steps: int,
     method: str = "euler",
     batched: bool = False,
     solves: bool = False,
     between_steps: bool = False,
 ) -> Program:
+    purpose = system, outputs, method, batched, solves, between_steps
     with _LOCK, collection_paused():
-        return _program(system, outputs, method, batched, solves, between_steps)
+        kept = _programs(purpose)
+        if not kept or steps > kept[0].suits_steps:
+            kept[:] = [Program(*purpose, steps=steps)]
+        return kept[0]
 
 
 @lru_cache(maxsize=32)
@@ -60,7 +66,10 @@ def _system(key: ByIdentity, replacements: Replacements, orders: Orders, method:
     return compile_spec(replace_variables(key.spec, replacements), dict(orders), method)
 
 
-_program = lru_cache(maxsize=64)(Program)
+@lru_cache(maxsize=64)
+def _programs(purpose: Hashable) -> list[Program]:
+    """Room for one, which a program for longer runs may replace."""
+    return []
 
 
 @lru_cache(maxsize=32)

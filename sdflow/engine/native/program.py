@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -13,20 +14,24 @@ from sdflow.engine.codegen.frame import Kernel
 from sdflow.engine.codegen.ir import Module
 from sdflow.engine.codegen.kernel import emit_kernel
 from sdflow.engine.codegen.lookups import SEGMENT
-from sdflow.engine.codegen.methods import METHODS
+from sdflow.engine.codegen.methods import METHODS, RungeKutta
 from sdflow.engine.codegen.patterns import Patterns
 from sdflow.engine.native.jit import MachineCode, vector_width
-from sdflow.expr.nodes import Number
 from sdflow.spec.model import ADAPTIVE_METHODS
 
 # Past these sizes, code for each statement takes longer to compile than it saves.
 _MOST_PLAIN_NODES, _MOST_PLAIN_NODES_IN_LANES = 1_200, 8_000
 _FEWEST_INTERLEAVED = 50  # statements; fewer do better to keep their values in registers
 _LIKELY_RUNS, _LIKELY_BATCHES = 2, 200
+_ADAPTIVE_STAGES = 6
+_OUTGROWN, _FEWEST_STEPS = 10, 100
 
 
 class Program:
-    """Unless it `solves` a whole run, it only evaluates the model, and knows nothing of events."""
+    """Unless it `solves` a whole run, it only evaluates the model, and knows nothing of events.
+
+    It can take any number of steps, but the `steps` expected decide how much of a large model is optimised.
+    """
 
     def __init__(
         self,
@@ -36,6 +41,8 @@ class Program:
         batched: bool,
         solves: bool = False,
         between_steps: bool = False,
+        *,
+        steps: int,
     ) -> None:
         self.system, self.method = system, method
         controls_error = method in ADAPTIVE_METHODS
@@ -55,7 +62,7 @@ class Program:
         nodes = sum(len(statement.parts) for statement in self.plan.statements())
         if nodes > (_MOST_PLAIN_NODES_IN_LANES if batched else _MOST_PLAIN_NODES):
             runs = _LIKELY_BATCHES if batched else _LIKELY_RUNS
-            kernel.patterns = Patterns(module, kernel.resources, runs, _likely_steps(system))
+            kernel.patterns = Patterns(module, kernel.resources, runs, steps, _stages(system, method))
         elif batched and len(self.plan.rates) >= _FEWEST_INTERLEAVED:
             self.plan.rates = interleaved(self.plan.rates)
         ir = emit_kernel(kernel)
@@ -65,6 +72,8 @@ class Program:
         if kernel.patterns:
             self._quick_code = MachineCode(kernel.patterns.quick.text(), optimize=False)
             kernel.patterns.link(self.code.address, self._quick_code.address)
+        self.suits_steps = _OUTGROWN * max(steps, _FEWEST_STEPS) if kernel.patterns else math.inf
+        """For a longer run it pays to compile again."""
         self.entries = {name: self.code[name] for name in kernel.entries}
         self.resources, self.places, self.size = (
             kernel.resources,
@@ -77,11 +86,14 @@ class Program:
         return np.array(self.resources.integers, dtype=np.int64)
 
 
-def _likely_steps(system: System) -> float:
-    time = system.spec.time
-    if isinstance(time.start, Number) and isinstance(time.stop, Number) and isinstance(time.dt, Number):
-        return (time.stop.value - time.start.value) / (time.dt.value or 1)
-    return 100
+def _stages(system: System, method: str) -> int:
+    """About how often a step evaluates the rates."""
+    if method == "nsfd":
+        return system.state_count
+    if method in ADAPTIVE_METHODS:
+        return _ADAPTIVE_STAGES
+    stepper = METHODS.get(method)
+    return len(stepper.weights) if isinstance(stepper, RungeKutta) else 1
 
 
 def _lanes(slots: int) -> int:

@@ -3,7 +3,7 @@ import pytest
 
 import sdflow as sd
 from sdflow.engine.codegen import patterns
-from sdflow.engine.native import program
+from sdflow.engine.native import jit, program
 
 MODEL = """
 r: a, b, c, d ~~| odd: a, c, d ~~| c2: p, q ~~| next: b, c, d -> last ~~| last: a, b, c -> next ~~|
@@ -39,3 +39,28 @@ def test_interleaved_statements_give_the_bits_of_a_single_run(tmp_path, monkeypa
     model = sd.load(path)
     study = sd.sweep(model, {"k": [0.1, 0.2]}, method="rk4")
     np.testing.assert_array_equal(study["x"][1], model.run({"k": 0.2}, method="rk4")["x"])
+
+
+@pytest.mark.parametrize(("method", "stop"), [("euler", 40_000), ("rk4", 10_000)])
+def test_a_large_model_is_optimised_once_a_run_is_long_enough(tmp_path, monkeypatch, method, stop):
+    text = "x = INTEG(EXP(-x), 0) ~~| end = 1 ~~| INITIAL TIME = 0 ~~| FINAL TIME = end ~~| TIME STEP = 1 ~~|"
+    (path := tmp_path / "model.mdl").write_text(text)
+    optimised = []
+
+    def compiled(ir, optimize):
+        optimised.append(optimize and "@pattern." in ir)
+        return jit.MachineCode(ir, optimize)
+
+    monkeypatch.setattr(program, "MachineCode", compiled)
+    monkeypatch.setattr(program, "_MOST_PLAIN_NODES", 0)
+    monkeypatch.setattr(patterns, "_BREAK_EVEN", 3_000)
+    model = sd.load(path)
+    model.run(method=method, params={"end": 10})
+    assert not any(optimised)
+    long = model.run(method=method, params={"end": stop})
+    assert any(optimised)
+    assert long["x"].iloc[-1] == pytest.approx(np.log(1 + stop), rel=1e-4)
+    optimised.clear()
+    for end in (10, 2 * stop):
+        model.run(method=method, params={"end": end})
+    assert not optimised
