@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -38,11 +38,12 @@ class Columns:
 
     @cached_property
     def labels(self) -> list[str]:
-        found = []
-        for output in self.outputs.values():
-            every = block_labels(self.spec, output.variable)
-            found += [every[place] for place in output.places.tolist()]
-        return found
+        return [label for name in self.outputs for label in self._labels_of(name)]
+
+    def _labels_of(self, name: str) -> list[str]:
+        output = self.outputs[name]
+        every = block_labels(self.spec, output.variable)
+        return [every[place] for place in output.places.tolist()]
 
     def label(self, variable: Variable, column: int) -> str:
         """Of one of this variable's columns. A large model has millions, which `labels` would all spell."""
@@ -84,6 +85,15 @@ class Columns:
             if chosen.is_whole or len(along) > 1:
                 coordinates[name] = [self.spec.dimension(name).elements[place] for place in along]
         return chosen.variable, columns.reshape([len(names) for names in coordinates.values()]), coordinates
+
+    def listed(self, keys: Iterable[Any]) -> tuple[list[int], list[str]]:
+        """The saved columns that the keys name, and their labels."""
+        found, labels, labels_of = [], [], cache(self._labels_of)
+        for variable, columns, _ in map(self.find, keys):
+            saved, first = columns[columns >= 0].tolist(), self.outputs[variable.name].first
+            found += saved
+            labels += [labels_of(variable.name)[column - first] for column in saved]
+        return found, labels
 
     def labelled(self, key: Any, values: np.ndarray, coordinates: dict[str, Any]) -> Any:
         """An xarray DataArray of one variable, from `values` whose last axis is the column."""
