@@ -12,9 +12,9 @@ if TYPE_CHECKING:
     from lark import Lark, Token, Tree
 
 NUMBER = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
-_LETTER = r"A-Za-z_$\u00a1-\U0010ffff"
+_FOREIGN = r"[^\x00-\xa0]"  # a class that lists these takes long to compile
 _QUOTED = r'"(?:[^"\\]|\\[\s\S])*"'
-_WORD = rf"(?:{_QUOTED}'*|[{_LETTER}][{_LETTER}0-9%']*)"
+_WORD = rf"(?:{_QUOTED}'*|(?:[A-Za-z_$]|{_FOREIGN})(?:[A-Za-z_$0-9%']|{_FOREIGN})*)"
 KEYWORDS = frozenset({"IF", "THEN", "ELSE", "AND", "OR", "NOT", "MOD"})
 
 # After ELSE the parser shifts, so the last branch reaches as far as it can.

@@ -47,8 +47,8 @@ def read_document(path: Path, encoding: str | None, needs_model: bool = True) ->
         )
     for tag in root.iter(etree.Element):
         tag.tag = _local(tag.tag)
-        for key in [key for key in tag.keys() if ":" in key or "}" in key]:  # noqa: SIM118 - no dict
-            if _local(key) not in tag.attrib:
+        for key in tag.keys():  # noqa: SIM118 - no dict
+            if (":" in key or "}" in key) and _local(key) not in tag.attrib:
                 tag.set(_local(key), tag.get(key) or "")
     if root.tag != "xmile" or (needs_model and root.find("model") is None):
         raise _refuse(path, "this is XML, but holds no XMILE model")
@@ -121,8 +121,13 @@ def dialect_of(root: Tag) -> Dialect:
     return "stella" if re.search("isee|stella|ithink", maker) else "xmile"
 
 
+def _first(tag: Tag, path: str) -> Tag:
+    """`find` takes several times as long for a plain name."""
+    return next(tag.iterchildren(path), None) if path.isidentifier() else tag.find(path)
+
+
 def text_of(tag: Tag, path: str = ".") -> str:
-    if (found := tag if path == "." else tag.find(path)) is None:
+    if (found := tag if path == "." else _first(tag, path)) is None:
         return ""
     return ("".join(found.itertext()) if len(found) else found.text or "").strip()
 
@@ -138,7 +143,7 @@ def is_true(text: str | None, default: bool = False) -> bool:
 
 def flag(tag: Tag, path: str) -> bool | None:
     """Whether a property such as <non_negative/> is on, or None if it is not mentioned."""
-    found = tag.find(path)
+    found = _first(tag, path)
     return None if found is None else is_true(found.text or "")
 
 

@@ -25,6 +25,7 @@ from sdflow.spec import Aux, Dimension, Equation, Lookup, Parameter, Variable
 
 _NO_INPUT = "0+0"  # what converters from Vensim write as the equation of a bare table
 _COMMENT = re.compile(r"\{[^{}]*(?:\}|$)")
+_SUBSCRIPT = re.compile(r'(?:"(?:[^"\\]|\\.)*"|[^,])+')
 
 
 @dataclass(frozen=True)
@@ -105,9 +106,10 @@ class VariableReader:
         """One part for each <element>, and one for the rest of the array if the variable defines it."""
         whole, parts = self.whole(tag), {}
         self._split_listed(tag, whole.context)
-        for element in tag.iterfind("element"):
+        arrays = Arrays(whole.context)
+        for element in tag.iterchildren("element"):
             with self.faults.at(element, whole.context.owner):
-                subscripts = self._subscripts(element, whole.context)
+                subscripts = self._subscripts(element, arrays)
                 if subscripts in parts:
                     raise ModelError(f"its element [{', '.join(subscripts)}] is defined twice")
                 parts[subscripts] = Part(element, replace(whole.context, element=subscripts))
@@ -130,7 +132,7 @@ class VariableReader:
         """Vensim lists an <eqn> or <gf> for each element, in order. Move each into an <element>."""
         dimensions = self._dimensions(context)
         size, elements = math.prod(map(len, dimensions)), {}
-        for listed in (tag.findall("eqn"), tag.findall("gf")):
+        for listed in ([*tag.iterchildren("eqn")], [*tag.iterchildren("gf")]):
             if len(listed) == size > 1:
                 for child, names in zip(
                     listed, itertools.product(*(d.elements for d in dimensions)), strict=True
@@ -144,11 +146,10 @@ class VariableReader:
                 self.faults.add(cause, tag, context.owner)
         tag.extend(elements.values())
 
-    def _subscripts(self, element: Tag, context: EquationContext) -> tuple[str, ...]:
-        dims, arrays = context.dims_of(context.owner), Arrays(context)
-        written = [
-            unquote(name) for name in re.findall(r'(?:"(?:[^"\\]|\\.)*"|[^,])+', element.get("subscript", ""))
-        ]
+    def _subscripts(self, element: Tag, arrays: Arrays) -> tuple[str, ...]:
+        context = arrays.context
+        dims = context.dims_of(context.owner)
+        written = [unquote(name) for name in _SUBSCRIPT.findall(element.get("subscript", ""))]
         if len(written) != len(dims):
             raise ModelError(f"it has {len(dims)} dimensions, but an element has {len(written)} subscripts")
         found = []
