@@ -27,7 +27,7 @@ from sdflow.spec import Aux, Data, Equation, FileLink, Lookup, Parameter, Stock,
 from sdflow.support import limits
 
 _NUMBER = r"[-+]?\s*+(?:(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?|(?i::NA:))\s*+"
-_NUMBER_LIST = re.compile(rf"{_NUMBER}(?:[,;]\s*+{_NUMBER})*+[,;]?")
+_NUMBER_LIST = re.compile(rf"{_NUMBER}(?>(?:[,;]\s*+{_NUMBER})*)[,;]?")
 _TABBED_ARRAY = re.compile(r"TABBED[\s_]++ARRAY\s*+\(([^()]*+)\)", re.IGNORECASE)
 _EMPTY_TABLE = re.compile(EMPTY_TABLE)
 _RANGE = re.compile(r"\[([^\[\]]*+)\]$")

@@ -20,7 +20,7 @@ Report = Callable[[Statement, str], None]
 
 _ARROW = re.compile(rf"{QUOTED}?|(?<![\w']){LITERAL}|(->)")
 _NUMBERED = re.compile(rf"\(\s*+({NAME})\s*+-\s*+({NAME})\s*+\)")
-_MAPPING = re.compile(rf'\s*+(?:({NAME})|\(\s*+({NAME})\s*+:((?:{QUOTED}|[^()"])*+)\))\s*+(?:,|$)')
+_MAPPING = re.compile(rf'\s*+(?:({NAME})|\(\s*+({NAME})\s*+:((?>(?:{QUOTED}|[^()"])*))\))\s*+(?:,|$)')
 _NAME = re.compile(rf"{NAME}|\d[\w ]*+")
 _MOST_DIGITS = 15
 _MOST_HINTS = 30

@@ -15,12 +15,12 @@ _SETTINGS_START = re.compile(r":L\x7f?<%\^E!@")
 _TEXT_LITERAL = rf"(?<![\w']){LITERAL}"  # an apostrophe after a letter is part of a name
 _ENTRY = re.compile(
     rf"""
-    (?:[\s\x1a]++|{BRACE_COMMENT})*+
+    (?>(?:[\s\x1a]++|{BRACE_COMMENT})*)
     (?P<start>)
     (?: (?P<macro_end>(?i::END[ _]OF[ _]MACRO:))
       | (?i::MACRO:)(?P<macro>[^()~|]*+\([^()~|]*+\))
       | (?: (?P<group>\*\*\*[^~|]*+)
-          | (?P<equation>(?:[^~|"'{{]++|{QUOTED}?|{_TEXT_LITERAL}|{BRACE_COMMENT}|['{{])*+) )
+          | (?P<equation>(?>(?:[^~|"'{{]++|{QUOTED}?|{_TEXT_LITERAL}|{BRACE_COMMENT}|['{{])*)) )
         (?:~(?P<units>[^~|]*+))? (?:~(?P<doc>[^|]*+))? (?P<end>\|)? )
     """,
     re.VERBOSE,
@@ -28,7 +28,7 @@ _ENTRY = re.compile(
 _COMMENTS = re.compile(rf"({QUOTED}?|{_TEXT_LITERAL})|{BRACE_COMMENT}")
 _CONTINUATION = re.compile(r"\\[ \t]*+\n(?:\t++| *+)")
 _TABBED_ARRAY = re.compile(r"TABBED[\s_]++ARRAY", re.IGNORECASE)
-_FLAGS = re.compile(r"~\s*+(?::[A-Z ]++:?\s*+)*+$")
+_FLAGS = re.compile(r"~\s*+(?>(?::[A-Z ]++:?\s*+)*)$")
 
 
 class Entry(NamedTuple):

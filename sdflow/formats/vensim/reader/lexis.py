@@ -1,6 +1,7 @@
 """The spelling of names, numbers and tables in a .mdl file.
 
-The patterns never backtrack, so that reading stays linear whatever the file holds.
+The patterns never backtrack, so that reading stays linear whatever the file holds. A group is repeated as
+`(?>(?:…)*)`, since Python before 3.12.8 can crash on a possessive one, or match it wrongly.
 """
 
 from __future__ import annotations
@@ -12,20 +13,20 @@ from functools import lru_cache
 from sdflow.errors import ModelError
 from sdflow.expr.nodes import NA, Table
 
-QUOTED = r'"(?:[^"\\\n]++|\\[\s\S])*+"'
+QUOTED = r'"(?>(?:[^"\\\n]++|\\[\s\S])*)"'
 _UNQUOTED = r"[^\x00-\x23\x25-\x40\[\\\]^`{|}~\x7f][^\x00-\x08!-#%&(-/:-@\[\\\]^`{|}~\x7f]*+"
 NAME = f"{QUOTED}|{_UNQUOTED}"
 # For scanning: a quotation mark that is never closed takes the rest of its line, and is not tried again.
 ANY_NAME = f"{QUOTED}?|{_UNQUOTED}"
 LITERAL = r"'[^'\n]*+'"
-BRACKETS = rf'\[(?:[^\[\]"]++|{QUOTED})*+\]'
-BRACE_COMMENT = r"\{(?:[^{}]++|\{[^{}]*+\})*+\}"
+BRACKETS = rf'\[(?>(?:[^\[\]"]++|{QUOTED})*)\]'
+BRACE_COMMENT = r"\{(?>(?:[^{}]++|\{[^{}]*+\})*)\}"
 _SCALE = r"\s*+(?:\[[^\[\]]*+\]\s*+,?\s*+)?"
 _COORDINATE = r'[^(),\["]*+'  # so that neither ((x[a,b])) nor (("x, y")) is taken for a point
-TABLE = rf"\({_SCALE}(?:\({_COORDINATE},{_COORDINATE}\)\s*+,?\s*+)++\)"
+TABLE = rf"\({_SCALE}(?>(?:\({_COORDINATE},{_COORDINATE}\)\s*+,?\s*+)+)\)"
 EMPTY_TABLE = rf"\({_SCALE}\)"
 
-_ITEM = re.compile(rf"(?:{QUOTED}?|[^,])++")
+_ITEM = re.compile(rf"(?>(?:{QUOTED}?|[^,])+)")
 _TABLE_SCALE = re.compile(rf"\({_SCALE}")
 _SEPARATORS = str.maketrans("(),;", "    ")
 _SHOWN = 40

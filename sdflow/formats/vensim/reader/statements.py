@@ -46,7 +46,7 @@ _MODES: dict[str, TableMode] = {
 _KEYWORD = r"(?i::(INTERPOLATE|HOLD[ _]BACKWARD|LOOK[ _]FORWARD|RAW):)"
 _LEFT_SIDE = re.compile(
     rf"({NAME})\s*+({BRACKETS})?\s*+(?:{_KEYWORD}\s*+)?"
-    rf"(?:(?i::EXCEPT:)\s*+((?:{BRACKETS}\s*+,?\s*+)++))?(?:{_KEYWORD}\s*+)?"
+    rf"(?:(?i::EXCEPT:)\s*+((?>(?:{BRACKETS}\s*+,?\s*+)+)))?(?:{_KEYWORD}\s*+)?"
     r"(==|=|:=|\(|<->|(?i::IS:|:THE[ _]CONDITION:|:TEST[ _]INPUT:)|:|$)?"
 )
 _BRACKETS = re.compile(BRACKETS)

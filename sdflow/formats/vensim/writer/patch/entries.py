@@ -15,7 +15,7 @@ from sdflow.formats.vensim.writer.patch.names import Renamer, entry_key, stale_c
 from sdflow.spec import Variable
 from sdflow.spec.model import SETTING_FIELDS
 
-_FLAGS = re.compile(r"~\s*+(?::[A-Z ]++:?\s*+)++\|$")  # such as :SUPPLEMENTARY
+_FLAGS = re.compile(r"~\s*+(?>(?::[A-Z ]++:?\s*+)+)\|$")  # such as :SUPPLEMENTARY
 _BLANK_LINES = re.compile(r"[ \t]*\n\n?")
 
 

@@ -19,7 +19,7 @@ from sdflow.formats.vensim.writer.patch.names import entry_key
 from sdflow.spec import Data
 
 _READS_FILE = re.compile(r"GET[\s_]++(?:XLS|DIRECT|VDF)[\s_]", re.IGNORECASE)
-_LITERAL = re.compile(rf"{QUOTED}|{BRACE_COMMENT}|(?<![\w'])'((?:[^'\n\\]|\\[ \t]*\n|\\)*+)'")
+_LITERAL = re.compile(rf"{QUOTED}|{BRACE_COMMENT}|(?<![\w'])'((?>(?:[^'\n\\]|\\[ \t]*\n|\\)*))'")
 _DATASETS = re.compile(r"^13:(.*)(\n?)", re.MULTILINE)
 _ALIAS = re.compile(r"^(30:[^=\n]*=)(.*)", re.MULTILINE)
 
