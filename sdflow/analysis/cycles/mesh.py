@@ -12,7 +12,7 @@ DEGREE = 5
 _FEWEST, MOST_INTERVALS = 12, 600
 _TOLERANCE = 2e-4  # of each polynomial's highest term, which leaves errors of about 1e-8
 
-NODES = (1 + legendre.legroots([*[0] * (DEGREE - 1), -1, 1])) / 2
+NODES = (1 + legendre.legroots([*[0] * (DEGREE - 1), -1, 1]).real) / 2  # NumPy 2.5 gives them as complex
 _POWERS = np.arange(DEGREE + 1)
 _COEFFICIENTS = np.linalg.inv(np.append(0, NODES)[:, None] ** _POWERS)
 SLOPES = (_POWERS * NODES[:, None] ** (_POWERS - 1)) @ _COEFFICIENTS
