@@ -436,9 +436,8 @@ def _execute(path: Path) -> Model:
     try:
         names = runpy.run_path(str(path), run_name=path.stem)
     except (Exception, SystemExit) as error:
-        lines = [
-            frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)
-        ]
+        frames = traceback.walk_tb(error.__traceback__)
+        lines = [line for frame, line in frames if frame.f_code.co_filename == str(path)]
         line = lines[-1] if lines else getattr(error, "lineno", None)
         cause = str(error) if isinstance(error, SdflowError) else f"{type(error).__name__}: {error}"
         raise ModelError(Fault(cause, file=path.name, line=line)) from error

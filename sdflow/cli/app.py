@@ -9,7 +9,7 @@ import inspect
 import re
 import sys
 from collections.abc import Callable, Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from sdflow.cli.parameters import Parameters
 from sdflow.support.files import sparing_inputs
@@ -90,16 +90,28 @@ def dispatch(arguments: Sequence[str]) -> int:
     parameters, parser = Parameters(command), _Parser(name, _description(command))
     parameters.add_to(parser)
     parser.usage = f"%(prog)s {parameters.usage} [options]"
-    parsed, unknown = parser.parse_known_intermixed_args(rest)
+    values = _parsed(parser, parameters.flags, rest)
+    with sparing_inputs(parameters.outputs(values)):
+        return command(**parameters.gathered(values)) or 0
+
+
+def _parsed(parser: _Parser, flags: list[str], words: list[str]) -> dict[str, Any]:
+    try:
+        parsed, unknown = parser.parse_known_intermixed_args(words)
+    except UsageError:
+        # A misspelt flag may be the cause: argparse misses the right one, or misreads the value after it.
+        known = {*flags, *("--no-" + flag[2:] for flag in flags), "--help"}
+        typed = (word.partition("=")[0] for word in words)
+        if not (unknown := [flag for flag in typed if re.fullmatch(r"--\S+", flag) and flag not in known]):
+            raise
     for word in unknown[:1]:
         if word.startswith("-"):
             flag = word.partition("=")[0]
-            parser.error(f"there is no option {flag}{_hint(flag, parameters.flags)}")
+            parser.error(f"there is no option {flag}{_hint(flag, flags)}")
         parser.error(
             f"unexpected '{word}'; put quotes around a value with spaces, and a flag before each value"
         )
-    with sparing_inputs(parameters.outputs(vars(parsed))):
-        return command(**parameters.gathered(vars(parsed))) or 0
+    return vars(parsed)
 
 
 def _command(name: str) -> Callable[..., int | None]:

@@ -41,6 +41,7 @@ def test_each_command_has_help(sdflow, name):
         ("run budworm --set K1=1 K2=2", "unexpected 'K2=2'"),
         ("bifurcation budworm K2 --plto s.png", "did you mean '--plot'"),
         ("calibrate budworm seen.csv", "missing --fit"),
+        ("calibrate budworm seen.csv --fitt K2", "did you mean '--fit'"),
         ("optimize budworm --maximize trees", "missing --choose"),
     ],
 )
