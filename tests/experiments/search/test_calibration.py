@@ -199,7 +199,7 @@ def test_tables_and_files_with_gaps_give_the_same_fit(tmp_path):
         lambda t, k: 20 * np.exp(-k * t), TIMES, data["x"], 0.3, nan_policy="omit"
     )
     column = data.reset_index()[::-1]
-    forms = [column, column.rename(columns={"Time": "day"}).convert_dtypes(), [data[:9], data[9:]]]
+    forms = [column, column.rename(columns={"Time": "day"}).convert_dtypes(), [data.iloc[:9], data.iloc[9:]]]
     for form in (*forms, tmp_path / "a.csv", str(tmp_path / "a.xlsx")):
         fit = sd.calibrate(decay(), form, ["k"], runs=0)
         assert fit.params == pytest.approx({"k": exact}, rel=1e-6)
