@@ -1,7 +1,7 @@
 """The spelling of names, numbers and tables in a .mdl file.
 
 The patterns never backtrack, so that reading stays linear whatever the file holds. A group is repeated as
-`(?>(?:…)*)`, since Python before 3.12.8 can crash on a possessive one, or match it wrongly.
+`(?>(?:…)*)`, since early releases of Python 3.11 and 3.12 can crash on a possessive one, or misread it.
 """
 
 from __future__ import annotations
