@@ -81,13 +81,13 @@ class Run:
         """A Series for a variable or element, a DataArray for an array, a DataFrame for a list of them."""
         import pandas as pd
 
-        index = pd.Index(self.times, name="time")
         if isinstance(name, list):
             found, labels = self._columns.listed(name)
-            return pd.DataFrame(self._values[:, found], index, labels)
+            return pd.DataFrame(self._values[:, found], pd.Index(self.times, name="time"), labels, copy=False)
         variable, column, _ = self._columns.find(name)
         if column.ndim:
             return self._columns.labelled(name, self._values, {"time": self.times})
+        index = pd.Index(self.times, name="time")
         return pd.Series(
             self._values[:, int(column)], index, name=self._columns.label(variable, int(column)), copy=True
         )
