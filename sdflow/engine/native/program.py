@@ -24,7 +24,8 @@ _MOST_PLAIN_NODES, _MOST_PLAIN_NODES_IN_LANES = 1_200, 8_000
 _FEWEST_INTERLEAVED = 50  # statements; fewer do better to keep their values in registers
 _LIKELY_RUNS, _LIKELY_BATCHES = 2, 200
 _ADAPTIVE_STAGES = 6
-_OUTGROWN, _FEWEST_STEPS = 10, 100
+_OUTGROWN = 10  # times the steps that a program was made for
+_FEWEST_STEPS = 100  # shorter runs count as this long, so that a few short trials compile once
 
 
 class Program:
